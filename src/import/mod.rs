@@ -1,0 +1,1 @@
+//! Spring Security and Acegi XML to a config.

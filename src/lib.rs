@@ -1,0 +1,15 @@
+//! The library behind the `doorward` binary. It is not a public interface: the config file, the
+//! commands, the routes and the headers are.
+
+#![doc(hidden)]
+
+pub mod analysis;
+pub mod cli;
+pub mod config;
+pub mod import;
+pub mod policy;
+pub mod providers;
+pub mod random;
+pub mod realm;
+pub mod server;
+pub mod trust;

@@ -1,0 +1,118 @@
+//! A config joined to its backends: all that it takes to say who may open what.
+
+use std::sync::Arc;
+
+use crate::config::{Config, Diagnostics, Reader};
+use crate::policy::{DatabaseRules, Decision, Identity, Policy, Request, StoredAcls};
+use crate::providers::sql::{AclTables, Databases};
+use crate::providers::{Providers, Unavailable};
+
+/// Each round fetches every list that the last one lacked, so few are ever needed.
+const MOST_ACL_ROUNDS: usize = 32;
+
+pub struct Realm {
+    pub config: Config,
+    pub policy: Policy,
+    pub providers: Providers,
+    pub databases: Databases,
+    acl_tables: Option<Arc<AclTables>>,
+}
+
+/// One backend's state, as a sentence for the operator.
+pub struct Health {
+    pub backend: String,
+    pub state: Result<String, String>,
+}
+
+impl Realm {
+    /// Reads files and connects to nothing. The result is fit for use only if no error was reported.
+    pub fn compile(config: Config, previous: Option<&Self>, reader: &mut Reader) -> Self {
+        let policy = Policy::compile(&config, &mut reader.diagnostics);
+        let databases = Databases::open(&config, previous.map(|realm| &realm.databases), reader);
+        for rule in config.http.iter().flat_map(|block| &block.intercept_url) {
+            if let Some(name) = &rule.data_source_ref {
+                databases.require(name, rule.origin.of("data-source-ref"), &mut reader.diagnostics);
+            }
+        }
+        let providers = Providers::compile(&config, &databases, reader);
+        let acl_tables = AclTables::new(&config.acl_service, &databases, &mut reader.diagnostics);
+        Self { config, policy, providers, databases, acl_tables }
+    }
+
+    /// Reads the rules that are kept in databases. Until then, requests that reach them are refused.
+    pub async fn load_rules(&self, diagnostics: &mut Diagnostics) {
+        for rules in self.policy.database_rules() {
+            if let Err(why) = self.read_rules(rules).await {
+                diagnostics
+                    .error(rules.place.clone(), format!("cannot load these rules: {why}"))
+                    .help("`doorward check --connect` tries each backend");
+            }
+        }
+    }
+
+    async fn read_rules(&self, rules: &DatabaseRules) -> Result<usize, String> {
+        let rows = self.databases.rule_rows(rules).await.map_err(|cause| cause.0)?;
+        rules.install(&rows).map(|()| rows.len())
+    }
+
+    /// Runs work that may ask for access control lists, again after each fetch of those it lacked.
+    pub async fn with_acls<T>(
+        &self,
+        mut work: impl FnMut(&StoredAcls) -> T,
+    ) -> Result<T, Unavailable> {
+        let mut stored = StoredAcls::default();
+        for _ in 0..MOST_ACL_ROUNDS {
+            let outcome = work(&stored);
+            if !self.fetch_lacking(&mut stored).await? {
+                return Ok(outcome);
+            }
+        }
+        Err(Unavailable("too many access control lists depend on each other".into()))
+    }
+
+    /// Whether any list was lacking, in which case the work that lacked it is to be done again.
+    pub async fn fetch_lacking(&self, stored: &mut StoredAcls) -> Result<bool, Unavailable> {
+        let Some(tables) = &self.acl_tables else { return Ok(false) };
+        let lacking = stored.take_lacking();
+        if lacking.is_empty() {
+            return Ok(false);
+        }
+        Box::pin(tables.fetch(lacking, stored)).await.map(|()| true)
+    }
+
+    pub async fn decide(
+        &self,
+        request: &Request<'_>,
+        identity: &Identity,
+    ) -> Result<Decision<'_>, Unavailable> {
+        self.with_acls(|stored| self.policy.decide(request, identity, stored)).await
+    }
+
+    /// Tries every backend and query.
+    pub async fn probe(&self) -> Vec<Health> {
+        let sources = self.databases.probe().await.into_iter();
+        let mut report: Vec<Health> = sources
+            .map(|(name, state)| Health { backend: format!("data source {name}"), state })
+            .collect();
+        for provider in self.providers.iter() {
+            report.push(Health {
+                backend: format!("provider {} ({})", provider.key, provider.place.file_and_line()),
+                state: provider.probe().await,
+            });
+        }
+        for rules in self.policy.database_rules() {
+            let state = self.read_rules(rules).await.map(|count| format!("{count} rows"));
+            report.push(Health {
+                backend: format!("rules ({})", rules.place.file_and_line()),
+                state,
+            });
+        }
+        if let Some(tables) = &self.acl_tables {
+            report.push(Health {
+                backend: "access control lists".into(),
+                state: tables.probe().await,
+            });
+        }
+        report
+    }
+}

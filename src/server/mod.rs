@@ -1,0 +1,5 @@
+//! The running server: loading, listeners, dispatch and reload.
+
+mod site;
+
+pub use site::{Loaded, Site, load};
