@@ -1,0 +1,1 @@
+//! `explain`, `[[test]]`, the lints and `diff`.

@@ -1,0 +1,1 @@
+//! `import`, `user`, `schema` and `completions`.

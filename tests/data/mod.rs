@@ -1,0 +1,1 @@
+//! Guards on data, and templates in mounts.

@@ -1,0 +1,1 @@
+//! Proxy mounts and TLS.

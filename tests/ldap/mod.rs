@@ -1,0 +1,1 @@
+//! Users in LDAP and Active Directory.

@@ -1,0 +1,1 @@
+//! Users, rules and access control lists in SQL.
