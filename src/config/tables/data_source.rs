@@ -1,6 +1,7 @@
 //! `[data-source.NAME]`.
 
 use std::num::NonZeroU32;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::config::Secret;
@@ -9,13 +10,15 @@ table! {
     DataSource {
         /// `sqlite:FILE`, `postgres://…` or `mysql://…`, or the JDBC spelling of one.
         url: Secret,
-        /// The database account, if it is not in the URL.
+        /// The database account. It replaces one in the URL.
         username: Option<String>,
         /// Its password.
         password: Option<Secret>,
+        /// A PEM file with the authority that signed the server's certificate. It turns on verified TLS.
+        ca_certificate: Option<PathBuf>,
         /// The size of the connection pool.
         max_connections: NonZeroU32 = 8,
-        /// How long connecting and querying may take.
+        /// How long one lookup may take, with connecting and all its queries.
         timeout: Duration = "5s",
     }
 }
