@@ -1,0 +1,79 @@
+//! A login follows its user: new roles apply, and a new password, disabling or removal ends it.
+
+use std::sync::Arc;
+
+use super::{Grant, Sessions};
+use crate::clock::Moment;
+use crate::policy::Principal;
+use crate::providers::{Lookup, Provider, Source, Unavailable};
+use crate::realm::Realm;
+
+pub(super) enum Standing {
+    Good(Arc<Principal>),
+    /// The provider cannot tell.
+    Unknown,
+    Ended,
+}
+
+impl Grant {
+    pub(super) fn standing_in(&self, found: Lookup) -> Standing {
+        match found {
+            Lookup::Hidden => Standing::Unknown,
+            Lookup::Found(account) if account.barred.is_none() && account.stamp == self.stamp => {
+                Standing::Good(Arc::clone(&account.principal))
+            }
+            _ => Standing::Ended,
+        }
+    }
+
+    /// The standing, where the config alone gives it; otherwise the provider to ask.
+    pub(super) fn standing_by_config<'a>(
+        &self,
+        realm: &'a Realm,
+    ) -> Result<Standing, &'a Provider> {
+        let key = &self.user.provider;
+        match realm.providers.by_key(key) {
+            Some(Provider { source: Source::Memory(users), .. }) => {
+                Ok(self.standing_in(users.find(&self.user.name)))
+            }
+            Some(remote) => Err(remote),
+            None => {
+                let mut servers = realm.config.http.iter().filter_map(|block| block.cas.as_ref());
+                Ok(if servers.any(|cas| cas.own_provider_key().as_ref() == Some(key)) {
+                    Standing::Unknown
+                } else {
+                    Standing::Ended
+                })
+            }
+        }
+    }
+
+    pub(super) fn is_ended_by_config(&self, realm: &Realm) -> bool {
+        matches!(self.standing_by_config(realm), Ok(Standing::Ended))
+    }
+}
+
+impl Sessions {
+    /// Ends the logins that a reload has invalidated, so that undoing the edit does not revive them.
+    pub async fn follow_reload(
+        &self,
+        old: &Realm,
+        new: &Realm,
+        now: Moment,
+    ) -> Result<(), Unavailable> {
+        for provider in old.providers.iter() {
+            let Source::Memory(users) = &provider.source else { continue };
+            for account in users.accounts().filter(|account| account.barred.is_none()) {
+                if Grant::from(&**account).is_ended_by_config(new) {
+                    self.end_logins_of(
+                        &account.principal,
+                        |_, grant| grant.is_ended_by_config(new),
+                        now,
+                    )
+                    .await?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
