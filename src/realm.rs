@@ -3,18 +3,24 @@
 use std::sync::Arc;
 
 use crate::config::{Config, Diagnostics, Reader};
-use crate::policy::{DatabaseRules, Decision, Identity, Policy, Request, StoredAcls};
+use crate::folders::Folders;
+use crate::policy::{
+    DatabaseRules, Decision, Identity, Policy, Principal, Question, Request, StoredAcls, Via,
+};
 use crate::providers::sql::{AclTables, Databases};
 use crate::providers::{Providers, Unavailable};
 
 /// Each round fetches every list that the last one lacked, so few are ever needed.
-const MOST_ACL_ROUNDS: usize = 32;
+pub const MOST_ACL_ROUNDS: usize = 32;
 
 pub struct Realm {
     pub config: Config,
     pub policy: Policy,
     pub providers: Providers,
     pub databases: Databases,
+    pub folders: Folders,
+    /// Counts the configs that the server has had.
+    pub generation: u64,
     acl_tables: Option<Arc<AclTables>>,
 }
 
@@ -36,7 +42,9 @@ impl Realm {
         }
         let providers = Providers::compile(&config, &databases, reader);
         let acl_tables = AclTables::new(&config.acl_service, &databases, &mut reader.diagnostics);
-        Self { config, policy, providers, databases, acl_tables }
+        let folders = Folders::compile(&config, reader);
+        let generation = previous.map_or(1, |realm| realm.generation + 1);
+        Self { config, policy, providers, databases, folders, generation, acl_tables }
     }
 
     /// Reads the rules that are kept in databases. Until then, requests that reach them are refused.
@@ -85,7 +93,86 @@ impl Realm {
         request: &Request<'_>,
         identity: &Identity,
     ) -> Result<Decision<'_>, Unavailable> {
-        self.with_acls(|stored| self.policy.decide(request, identity, stored)).await
+        self.with_acls(|stored| self.decide_with(request, identity, stored)).await
+    }
+
+    /// Decides as serving would: an index or fallback file that stands in is judged too.
+    pub fn decide_with(
+        &self,
+        request: &Request<'_>,
+        identity: &Identity,
+        stored: &StoredAcls,
+    ) -> Decision<'_> {
+        match self.policy.decide(request, identity, stored) {
+            Decision::Granted(granted) => {
+                match self.folders.stand_in(granted.route().mount, request.path.as_str()) {
+                    Some(file) => granted.substitute(&file, request, identity, stored),
+                    None => Decision::Granted(granted),
+                }
+            }
+            refused => refused,
+        }
+    }
+
+    /// Whether this user could follow a link that stands on the page of `from`.
+    pub fn can_access(
+        &self,
+        method: &str,
+        url: &str,
+        from: &Request<'_>,
+        identity: &Identity,
+        stored: &StoredAcls,
+    ) -> bool {
+        let (folder, _) = from.path.as_str().rsplit_once('/').unwrap_or_default();
+        let url = match url {
+            absolute if absolute.starts_with('/') || absolute.contains("://") => {
+                absolute.to_owned()
+            }
+            relative => format!(
+                "{}/{}",
+                crate::policy::encode_path(folder),
+                relative.trim_start_matches("./")
+            ),
+        };
+        Question::new(&self.policy, method, &url, from.host, from.client, Via::Direct).is_ok_and(
+            |mut question| {
+                if self.config.forward_auth.is_some()
+                    && self.policy.mount_for(&question.host, question.path.as_str()).is_none()
+                {
+                    question.via = Via::ForwardAuth;
+                }
+                let request = Request { headers: from.headers, ..question.request() };
+                matches!(self.decide_with(&request, identity, stored), Decision::Granted(_))
+            },
+        )
+    }
+
+    /// A user as templates and scripts see them.
+    pub fn describe(&self, user: &Principal) -> serde_json::Value {
+        serde_json::json!({ "name": user.name, "authorities": self.policy.hierarchy.expand(&user.authorities), "attributes": user.attributes })
+    }
+
+    /// Reads these rules again at their interval, for as long as the realm is in use.
+    pub async fn keep_rules_fresh(realm: std::sync::Weak<Self>, rules: Arc<DatabaseRules>) {
+        let (mut in_force, mut last_fault) = (None, None);
+        loop {
+            tokio::time::sleep(rules.refresh_interval).await;
+            let Some(realm) = realm.upgrade() else { return };
+            let fault = match realm.databases.rule_rows(&rules).await {
+                Ok(rows) if in_force.as_ref() == Some(&rows) => None,
+                Ok(rows) => rules.install(&rows).map(|()| in_force = Some(rows)).err(),
+                Err(cause) => Some(cause.0),
+            };
+            let place = rules.place.file_and_line();
+            match &fault {
+                _ if fault == last_fault => {}
+                Some(why) => log::error!(
+                    "cannot refresh the rules at {place}, so the last good ones stay: {why}"
+                ),
+                None => log::info!("the rules at {place} are fresh again"),
+            }
+            last_fault = fault;
+        }
     }
 
     /// Tries every backend and query.

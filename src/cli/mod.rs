@@ -1,7 +1,9 @@
 //! The commands.
 
 mod author;
+mod init;
 mod judge;
+mod serve;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -23,6 +25,10 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run the server
+    Serve(serve::Arguments),
+    /// Write a config, a small site and one user with a random password
+    Init(init::Arguments),
     #[command(flatten)]
     Judge(judge::Command),
     #[command(flatten)]
@@ -37,6 +43,8 @@ pub fn run() -> ExitCode {
     let config = cli.config.unwrap_or_else(default_config);
     let outcome = actix_web::rt::System::new().block_on(async {
         match cli.command {
+            Command::Serve(arguments) => serve::run(arguments, &config).await,
+            Command::Init(arguments) => init::run(arguments),
             Command::Judge(command) => command.run(&config).await,
             Command::Author(command) => command.run(&config).await,
         }

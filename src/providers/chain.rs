@@ -48,11 +48,14 @@ impl Providers {
             .filter(move |provider| block.is_none_or(|block| block.accepts_provider(&provider.key)))
     }
 
+    /// `guessed_wrong` is set if any provider turned the password down. The attempt then counts
+    /// towards a lockout even if a later backend is down, or an outage would allow free guesses.
     pub async fn sign_in(
         &self,
         name: &str,
         password: &Secret,
         block: Option<&Block>,
+        guessed_wrong: &mut bool,
     ) -> Result<Arc<Account>, LoginError> {
         let name = plausible(name)?;
         let typed = password.expose();
@@ -67,7 +70,7 @@ impl Providers {
                 provider.pad_failure(password, 0).await?;
                 continue;
             }
-            match provider.sign_in(name, password).await {
+            match provider.sign_in(name, password, guessed_wrong).await {
                 Err(LoginError::Refused(Failure::UnknownUser)) => {}
                 Err(LoginError::Refused(failure)) => cause = failure,
                 outcome => return outcome,

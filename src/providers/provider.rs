@@ -137,35 +137,48 @@ impl Provider {
         &self,
         name: &str,
         password: &Secret,
+        guessed_wrong: &mut bool,
     ) -> Result<Arc<Account>, LoginError> {
         let cached = self.cached(name);
-        if let Source::Ldap(directory) = &self.source {
-            let digest = passwords::keyed_digest(&[name.as_bytes(), password.expose().as_bytes()]);
-            if let Some(cached) = cached.filter(|cached| cached.accepted == Some(digest)) {
-                return Ok(cached.account);
-            }
-            let account = Box::pin(directory.sign_in(name, password)).await?;
-            self.remember(name, &account, Some(digest));
-            return Ok(account);
-        }
-        if let Some(cached) = &cached {
-            match self.verify(Lookup::Found(Arc::clone(&cached.account)), password).await {
-                Err(LoginError::Refused(failure)) => {
-                    // The password may have changed since the user was cached.
-                    return match self.find_fresh(name).await? {
-                        Lookup::Found(fresh)
-                            if fresh.stamp == cached.account.stamp
-                                && fresh.barred == cached.account.barred =>
-                        {
-                            Err(failure.into())
-                        }
-                        fresh => self.verify(fresh, password).await,
-                    };
+        let outcome = match &self.source {
+            Source::Ldap(directory) => {
+                let digest =
+                    passwords::keyed_digest(&[name.as_bytes(), password.expose().as_bytes()]);
+                match cached.and_then(|cached| Some((cached.accepted?, cached.account))) {
+                    Some((accepted, account)) if accepted == digest => return Ok(account),
+                    cached => *guessed_wrong |= cached.is_some(),
                 }
-                outcome => return outcome,
+                let outcome = Box::pin(directory.sign_in(name, password)).await;
+                outcome.inspect(|account| self.remember(name, account, Some(digest)))
             }
+            _ => self.verify_stored(name, password, cached, guessed_wrong).await,
+        };
+        *guessed_wrong |= matches!(outcome, Err(LoginError::Refused(Failure::WrongPassword)));
+        outcome
+    }
+
+    async fn verify_stored(
+        &self,
+        name: &str,
+        password: &Secret,
+        cached: Option<Cached>,
+        guessed_wrong: &mut bool,
+    ) -> Result<Arc<Account>, LoginError> {
+        let Some(Cached { account: old, .. }) = cached else {
+            return self.verify(self.find_fresh(name).await?, password).await;
+        };
+        let failure = match self.verify(Lookup::Found(Arc::clone(&old)), password).await {
+            Err(LoginError::Refused(failure)) => failure,
+            outcome => return outcome,
+        };
+        *guessed_wrong = true;
+        // The password may have changed since the user was cached.
+        match self.find_fresh(name).await? {
+            Lookup::Found(fresh) if fresh.stamp == old.stamp && fresh.barred == old.barred => {
+                Err(failure.into())
+            }
+            fresh => self.verify(fresh, password).await,
         }
-        self.verify(self.find_fresh(name).await?, password).await
     }
 
     async fn verify(&self, found: Lookup, password: &Secret) -> Result<Arc<Account>, LoginError> {

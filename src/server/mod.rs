@@ -1,5 +1,13 @@
 //! The running server: loading, listeners, dispatch and reload.
 
+mod dispatch;
+mod endpoints;
+mod listeners;
+mod reload;
 mod site;
+mod state;
+mod tls;
+mod watch;
 
-pub use site::{Loaded, Site, load};
+pub use listeners::serve;
+pub use site::{Loaded, Overrides, Site, load, load_with};

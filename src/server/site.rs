@@ -1,15 +1,48 @@
 //! The one loader, which `serve`, reload and `check` share.
 
-use std::path::Path;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::tls::Tls;
 use crate::analysis;
-use crate::config::{Config, Diagnostics, Inputs};
+use crate::config::{Config, Diagnostics, Gated, Inputs, Reader};
+use crate::filters::{Chains, SecurityHeaders};
+use crate::mounts::{Mounts, Reserved};
+use crate::pages::Pages;
+use crate::policy::Access;
 use crate::realm::Realm;
+use crate::session::store::RedisTarget;
+use crate::telemetry::AuditTarget;
 
 /// Everything that is built from the config, and replaced whole on a reload.
 pub struct Site {
     pub realm: Arc<Realm>,
+    pub(super) chains: Chains,
+    pub(super) mounts: Mounts,
+    pub(super) pages: Pages,
+    /// For answers that no block gives.
+    pub(super) default_headers: Option<SecurityHeaders>,
+    pub(super) tls: Option<Arc<Tls>>,
+    pub(super) redis: Option<RedisTarget>,
+    pub(super) audit: Option<AuditTarget>,
+    pub(super) admin: Option<Access>,
+    pub(super) metrics: Option<Access>,
+}
+
+/// What the command line says in place of the file.
+#[derive(Clone, Default)]
+pub struct Overrides {
+    pub listen: Vec<SocketAddr>,
+    pub data_dir: Option<PathBuf>,
+    /// The data directory in use, which stays private even if the file now names another.
+    pub(super) open_data_dir: Option<PathBuf>,
+}
+
+impl Overrides {
+    pub fn new(listen: Vec<SocketAddr>, data_dir: Option<PathBuf>) -> Self {
+        Self { listen, data_dir, open_data_dir: None }
+    }
 }
 
 pub struct Loaded {
@@ -19,18 +52,104 @@ pub struct Loaded {
     pub inputs: Inputs,
 }
 
-/// Builds a site, reads its rules from databases, and runs its tests.
+/// Builds a site, reads its rules from databases, and runs its tests. It never opens the session store.
 pub async fn load(path: &Path, previous: Option<Arc<Site>>) -> Loaded {
-    let (config, mut reader) = Config::open(path);
-    let realm = config.map(|config| {
-        Realm::compile(config, previous.as_ref().map(|site| &*site.realm), &mut reader)
+    load_with(path, previous, Overrides::default()).await
+}
+
+pub async fn load_with(path: &Path, previous: Option<Arc<Site>>, overrides: Overrides) -> Loaded {
+    let path = path.to_owned();
+    let compiling = tokio::task::spawn_blocking(move || {
+        let (config, mut reader) = Config::open(&path);
+        let site =
+            config.map(|config| Site::compile(config, previous.as_deref(), overrides, &mut reader));
+        Loaded { site, diagnostics: reader.diagnostics, inputs: reader.inputs }
     });
-    let (mut diagnostics, inputs) = (reader.diagnostics, reader.inputs);
-    if let Some(realm) = realm.as_ref().filter(|_| !diagnostics.has_errors()) {
-        realm.load_rules(&mut diagnostics).await;
-        analysis::run_tests(realm, &mut diagnostics).await;
+    let Loaded { site, mut diagnostics, inputs } = compiling.await.unwrap_or_else(|error| {
+        let mut diagnostics = Diagnostics::default();
+        diagnostics.error(None, format!("cannot load the config: {error}"));
+        Loaded { site: None, diagnostics, inputs: Inputs::default() }
+    });
+    if let Some(site) = site.as_ref().filter(|_| !diagnostics.has_errors()) {
+        site.realm.load_rules(&mut diagnostics).await;
+        if !diagnostics.has_errors() {
+            analysis::run_tests(&site.realm, &mut diagnostics).await;
+        }
     }
-    let site =
-        realm.filter(|_| !diagnostics.has_errors()).map(|realm| Site { realm: Arc::new(realm) });
-    Loaded { site, diagnostics, inputs }
+    Loaded { site: site.filter(|_| !diagnostics.has_errors()), diagnostics, inputs }
+}
+
+impl Site {
+    fn compile(
+        mut config: Config,
+        previous: Option<&Self>,
+        overrides: Overrides,
+        reader: &mut Reader,
+    ) -> Self {
+        reader.inputs.hide(&config.server.data_dir);
+        [&overrides.data_dir, &overrides.open_data_dir]
+            .into_iter()
+            .flatten()
+            .for_each(|folder| reader.inputs.hide(folder));
+        config.server.data_dir = overrides.data_dir.unwrap_or(config.server.data_dir);
+        if !overrides.listen.is_empty() {
+            config.server.listen.0 = overrides.listen;
+        }
+        check_server(&config, &mut reader.diagnostics);
+        let realm = Realm::compile(config, previous.map(|site| &*site.realm), reader);
+        let config = &realm.config;
+        let reserved = Reserved {
+            cookies: Chains::own_cookies(config),
+            headers: Chains::vouched_headers(config),
+        };
+        let mut gate = |table: &Option<Gated>| {
+            table.as_ref().map(|table| {
+                Access::of_key(&table.access, table.origin.of("access"), &mut reader.diagnostics)
+            })
+        };
+        let site = Self {
+            admin: gate(&config.admin),
+            metrics: gate(&config.metrics),
+            chains: Chains::compile(config, reader),
+            mounts: Mounts::compile(&realm, &reserved, reader),
+            pages: Pages::compile(&config.ui, reader),
+            default_headers: reader
+                .defaults(&config.origin)
+                .map(|table| SecurityHeaders::compile(&table, &mut reader.diagnostics)),
+            tls: config
+                .server
+                .tls
+                .as_ref()
+                .and_then(|table| Tls::compile(table, reader))
+                .map(Arc::new),
+            redis: RedisTarget::compile(&config.session, reader),
+            audit: config.audit.as_ref().map(|table| AuditTarget::compile(table, reader)),
+            realm: Arc::new(realm),
+        };
+        site.realm.folders.keep_private(reader.inputs.private.clone());
+        site
+    }
+}
+
+fn check_server(config: &Config, diagnostics: &mut Diagnostics) {
+    const MOST_WORKERS: u32 = 512;
+    let server = &config.server;
+    if server.listen.is_empty() && server.tls.as_ref().is_none_or(|tls| tls.listen.is_empty()) {
+        diagnostics
+            .error(server.origin.of("listen"), "the server would listen nowhere")
+            .help("write `listen = \"127.0.0.1:8080\"`");
+    }
+    if server.workers.is_some_and(|workers| workers.get() > MOST_WORKERS) {
+        diagnostics
+            .error(
+                server.origin.of("workers"),
+                format!("there can be {MOST_WORKERS} workers at most"),
+            )
+            .help("one for each core is enough");
+    }
+    if server.public_url.as_ref().is_some_and(|url| url.path() != "/" || url.query().is_some()) {
+        diagnostics.error(server.origin.of("public-url"), "`public-url` has no path").help(
+            "write only the scheme, the host and the port; set `login-page` to move the login",
+        );
+    }
 }

@@ -1,28 +1,28 @@
 //! A bounded pool of threads for slow hashes, and a memory of recent successes.
 
 use std::hash::{Hash, Hasher};
-use std::sync::mpsc::{SyncSender, sync_channel};
+use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, LazyLock};
 use std::time::Instant;
 
 use hmac::{Hmac, KeyInit, Mac};
 use parking_lot::Mutex;
 use quick_cache::sync::Cache;
-use tokio::sync::oneshot;
+use tokio::sync::{Semaphore, SemaphorePermit, oneshot};
 
 use super::StoredPassword;
 use crate::config::Secret;
 use crate::providers::Unavailable;
 
-const WAITING_PER_THREAD: usize = 16;
+const MOST_WAITING: usize = 64;
 const REMEMBERED_SUCCESSES: usize = 10_000;
 const REMEMBERED_SECONDS: u64 = 600;
 
 type Job = (StoredPassword, Secret, oneshot::Sender<bool>);
 
-static QUEUE: LazyLock<SyncSender<Job>> = LazyLock::new(|| {
+static QUEUE: LazyLock<Sender<Job>> = LazyLock::new(|| {
     let threads = std::thread::available_parallelism().map_or(1, |cores| cores.get().min(8));
-    let (queue, jobs) = sync_channel::<Job>((threads * WAITING_PER_THREAD).max(64));
+    let (queue, jobs) = channel::<Job>();
     let jobs = Arc::new(Mutex::new(jobs));
     for _ in 0..threads {
         let jobs = Arc::clone(&jobs);
@@ -63,6 +63,8 @@ pub async fn verify(stored: &StoredPassword, password: &Secret) -> Result<bool, 
     if stored.cost() == 0 {
         return Ok(stored.matches(password.expose()));
     }
+    // Taken before the memory is asked, so that a full pool treats right and wrong guesses alike.
+    let _place = take_place()?;
     let (started, successes) = &*SUCCESSES;
     let mut stored_bytes = Collected::default();
     (stored, started.elapsed().as_secs() / REMEMBERED_SECONDS).hash(&mut stored_bytes);
@@ -78,14 +80,22 @@ pub async fn verify(stored: &StoredPassword, password: &Secret) -> Result<bool, 
 /// Does the work of a check and ignores its result. Nothing is remembered: a quick second
 /// failure would tell that the guess is somebody's password.
 pub async fn spend_time(decoy: &StoredPassword, password: &Secret) -> Result<(), Unavailable> {
+    let _place = take_place()?;
     run(decoy, password).await.map(drop)
 }
 
+fn take_place() -> Result<SemaphorePermit<'static>, Unavailable> {
+    static PLACES: Semaphore = Semaphore::const_new(MOST_WAITING);
+    PLACES
+        .try_acquire()
+        .map_err(|_| Unavailable("too many passwords are waiting to be checked".into()))
+}
+
 async fn run(stored: &StoredPassword, password: &Secret) -> Result<bool, Unavailable> {
-    let busy = || Unavailable("too many passwords are waiting to be checked".into());
+    let stopped = || Unavailable("the threads that check passwords have stopped".into());
     let (answer, outcome) = oneshot::channel();
-    QUEUE.try_send((stored.clone(), password.clone(), answer)).map_err(|_| busy())?;
-    outcome.await.map_err(|_| busy())
+    QUEUE.send((stored.clone(), password.clone(), answer)).map_err(|_| stopped())?;
+    outcome.await.map_err(|_| stopped())
 }
 
 /// Gathers the bytes that a value would be hashed by.

@@ -1,0 +1,1 @@
+//! The HTTP client for apps, CAS servers and custom filters.
