@@ -18,3 +18,4 @@ mod data;
 mod gateway;
 mod ldap;
 mod sql;
+mod sso;

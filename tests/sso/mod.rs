@@ -1,0 +1,1 @@
+//! Forward-auth behind real proxies, CAS, and custom filters.
