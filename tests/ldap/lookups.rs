@@ -86,6 +86,8 @@ fn a_login_teaches_what_is_hidden_in_part() {
         assert_eq!(account.principal.authorities, ["ROLE_DEVELOPERS", "ROLE_SECRET"]);
         assert!(account.principal.attributes.contains_key("mail"));
         assert!(matches!(client.find("ben"), Lookup::Hidden));
+        let reloaded = Client::of(&slapd, &[PATTERN]);
+        assert!(matches!(reloaded.find("ben"), Lookup::Hidden));
         // What the search does see still counts.
         slapd.remove(&group("developers"));
         let found = client.found("ben");

@@ -7,5 +7,6 @@ mod faults;
 mod groups;
 mod logins;
 mod lookups;
+mod serving;
 mod slapd;
 mod tls;

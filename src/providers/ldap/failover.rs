@@ -17,7 +17,7 @@ const RETRY_AFTER: Duration = Duration::from_secs(60);
 
 pub struct Servers {
     list: Vec<Server>,
-    timeout: Duration,
+    pub timeout: Duration,
     /// The server to begin with, and when those before it were last tried.
     preferred: Mutex<(usize, Instant)>,
 }

@@ -175,6 +175,8 @@ impl Directory {
         let outcome = connection.bind(name, password).await;
         let (took, refused) = (start.elapsed(), matches!(outcome, Err(Fault::Refused(_))));
         if outcome.is_ok() || (refused && exists) {
+            // One stalled bind must not make later refusals miss the timeout.
+            let took = took.min(self.servers.timeout / 5);
             let mut usual = self.usual_bind.lock();
             *usual = if usual.is_zero() { took } else { (*usual * 3 + took) / 4 };
         } else if refused {

@@ -3,7 +3,9 @@
 //! A server does not say that it is hiding something. So without a manager, an absence counts only
 //! where the anonymous search sees others of the kind, and where the user's own login showed no more.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
+
+use quick_cache::sync::Cache;
 
 use super::Directory;
 use super::fault::{Fault, unless_withheld};
@@ -11,9 +13,14 @@ use super::server::{Searcher, Server};
 use super::users::User;
 use crate::providers::{Account, Failure, Lookup, Stamp};
 
+/// The users who saw more of themselves at login than an anonymous search did, by directory and
+/// name. It outlives a reload, as their sessions do.
+static PARTLY_HIDDEN: LazyLock<Cache<(String, String), PublicView>> =
+    LazyLock::new(|| Cache::new(50_000));
+
 /// What an anonymous search sees of a user.
 #[derive(Clone)]
-pub enum PublicView {
+enum PublicView {
     Nothing,
     WithoutGroups(Arc<Account>),
     WithGroups(Arc<Account>),
@@ -37,7 +44,7 @@ impl Directory {
             return Ok(Lookup::Found(Arc::new(self.account(&user, authorities)?)));
         }
         let view = self.public_view(&mut searcher, name).await?;
-        let at_login = self.partly_hidden.get(name);
+        let at_login = PARTLY_HIDDEN.get(&(self.fingerprint.clone(), name.to_owned()));
         let Some(now) = view.account() else {
             let is_gone = !matches!(at_login, Some(PublicView::Nothing))
                 && self.users.are_visible(&mut searcher).await?;
@@ -73,11 +80,12 @@ impl Directory {
             (None, Some(public)) => public.stamp.clone(),
             (None, None) => Stamp::of(name, &[]),
         };
+        let key = (self.fingerprint.clone(), own.principal.name.clone());
         match &view {
             PublicView::WithGroups(public) if public.principal == own.principal => {
-                self.partly_hidden.remove(&own.principal.name);
+                PARTLY_HIDDEN.remove(&key);
             }
-            _ => self.partly_hidden.insert(own.principal.name.clone(), view),
+            _ => PARTLY_HIDDEN.insert(key, view),
         }
         Ok(Account { stamp, ..own })
     }

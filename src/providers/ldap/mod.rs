@@ -21,7 +21,6 @@ use std::time::{Duration, SystemTime};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use parking_lot::Mutex;
-use quick_cache::sync::Cache;
 use serde_json::Value;
 
 use self::active_directory::Domain;
@@ -29,7 +28,6 @@ use self::entry::Entry;
 use self::failover::Servers;
 use self::fault::Fault;
 use self::groups::Groups;
-use self::lookup::PublicView;
 use self::server::Searcher;
 use self::users::{User, Users};
 use super::{Account, LoginError, Lookup, Unavailable};
@@ -47,8 +45,8 @@ pub struct Directory {
     domain: Option<Domain>,
     /// The principal's attributes, each with the LDAP attribute that it comes from.
     attributes: Vec<(String, String)>,
-    /// The users who saw more of themselves at login than an anonymous search did.
-    partly_hidden: Cache<String, PublicView>,
+    /// The provider and its servers, by which what was learnt is found again after a reload.
+    fingerprint: String,
     /// How long the server has lately taken to check a password.
     usual_bind: Mutex<Duration>,
 }

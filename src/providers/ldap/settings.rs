@@ -1,7 +1,6 @@
 //! From `[authentication-provider.ldap]` to a `Directory`.
 
 use ldap3::Scope;
-use quick_cache::sync::Cache;
 
 use super::active_directory::{self, Domain};
 use super::entry::{ACCOUNT_STATE, PASSWORD_STATE};
@@ -13,7 +12,6 @@ use super::users::{Branch, Pattern, Users};
 use super::{Directory, STANDARD_ATTRIBUTES, dn, urls};
 use crate::config::{self, Diagnostics, Reader};
 
-const PARTLY_HIDDEN_USERS: usize = 50_000;
 const PASSWORD_ATTRIBUTES: [&str; 4] =
     ["userPassword", "unicodePwd", "sambaNTPassword", "sambaLMPassword"];
 
@@ -42,7 +40,7 @@ impl Directory {
             groups,
             domain,
             attributes,
-            partly_hidden: Cache::new(PARTLY_HIDDEN_USERS),
+            fingerprint: format!("{key} {}", table.url.join(" ")),
             usual_bind: Default::default(),
         })
     }
