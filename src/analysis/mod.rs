@@ -1,14 +1,15 @@
 //! Questions about a policy: explanations, tests, lints and differences.
 
-use crate::config::Diagnostics;
-use crate::realm::Realm;
+mod ask;
+mod diff;
+mod expectations;
+mod explain;
+mod facts;
+mod lints;
+mod paths;
 
-/// Warns of what is valid and probably a mistake.
-pub fn lint(_realm: &Realm, _diagnostics: &mut Diagnostics) {}
-
-/// Runs the `[[test]]` entries. Each that fails is an error.
-pub async fn run_tests(realm: &Realm, diagnostics: &mut Diagnostics) {
-    for test in &realm.config.test {
-        diagnostics.error(test.origin.place(), "`[[test]]` is not supported");
-    }
-}
+pub use ask::{AskError, Query, Visitor};
+pub use diff::{Change, Difference, Example, Who, diff};
+pub use expectations::run_tests;
+pub use explain::{Basis, BlockSummary, CheckReport, Evaluation, Explanation, explain};
+pub use lints::lint;

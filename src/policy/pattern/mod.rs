@@ -16,11 +16,14 @@ pub use java_regex::{JavaRegex, Regexes};
 use super::SyntaxError;
 use crate::config::Matcher;
 
+/// The dotless small `i` and the dotted capital one.
+pub const TURKISH_I: [char; 2] = ['ı', 'İ'];
+
 /// The values of a pattern's `{variables}`, in the order of their names.
 pub type Captures = Vec<String>;
 
 /// How closely a path must follow a pattern.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Fit {
     Exact,
     /// Letter case and a trailing slash do not count.
@@ -60,6 +63,20 @@ impl Pattern {
         })
     }
 
+    /// Matches this path and all under it, whatever letters it holds.
+    pub fn folder(path: &str) -> Self {
+        let names = path.split('/').filter(|name| !name.is_empty());
+        let segments = names
+            .map(|name| Segment::Literal(name.to_owned()))
+            .chain([Segment::AnyDepth])
+            .collect();
+        Self {
+            text: format!("{path}/**"),
+            shape: Shape::Ant(Ant { segments, ends_with_slash: false, variables: Vec::new() }),
+            ignores_case: false,
+        }
+    }
+
     /// The names that expressions may use as `#name`.
     pub fn variables(&self) -> &[String] {
         match &self.shape {
@@ -71,13 +88,21 @@ impl Pattern {
     pub fn matches(&self, path: &str, query: &str, fit: Fit) -> Option<Captures> {
         match fit {
             Fit::Exact => self.matches_spelling(path, query, self.ignores_case),
-            Fit::Loose => self.matches_spelling(path, query, true).or_else(|| {
-                let other = path
-                    .strip_suffix('/')
-                    .map_or_else(|| Cow::Owned(format!("{path}/")), Cow::Borrowed);
-                if other.is_empty() { None } else { self.matches_spelling(&other, query, true) }
+            Fit::Loose => self.matches_loosely(path, query).or_else(|| {
+                // An app may take these for `i`, as `fold` does. A caseless regex does not.
+                let is_turkish = !path.is_ascii() && path.contains(TURKISH_I);
+                is_turkish.then(|| self.matches_loosely(&path.replace(TURKISH_I, "i"), query))?
             }),
         }
+    }
+
+    fn matches_loosely(&self, path: &str, query: &str) -> Option<Captures> {
+        self.matches_spelling(path, query, true).or_else(|| {
+            let other = path
+                .strip_suffix('/')
+                .map_or_else(|| Cow::Owned(format!("{path}/")), Cow::Borrowed);
+            if other.is_empty() { None } else { self.matches_spelling(&other, query, true) }
+        })
     }
 
     fn matches_spelling(&self, path: &str, query: &str, ignore_case: bool) -> Option<Captures> {
