@@ -45,3 +45,19 @@ fn a_test_that_cannot_be_asked_is_an_error() {
         "$ check => 1 'has=unknown user `bbo`' 'has=one visitor' 'has=not an IP address' 'has=neither a path' 'has=not an HTTP method' 'has=5 errors'",
     );
 }
+
+#[test]
+fn an_edit_that_breaks_a_test_is_refused_and_the_old_policy_serves_on() {
+    let mut scenario = Scenario::new(&config("ROLE_ADMIN", &[BOB_IS_OUT]));
+    scenario.write("loose.toml", config("ROLE_USER", &[BOB_IS_OUT]));
+    scenario.write("untested.toml", config("ROLE_USER", &[]));
+    scenario.run(
+        "- GET /admin/x basic=bob:pw => 403
+         ! save doorward.toml loose.toml
+         ! log 'this test fails'
+         - GET /admin/x basic=bob:pw => 403
+         $ serve -c loose.toml --listen 127.0.0.1:0 --data-dir other => 1 'has=this test fails'
+         ! save doorward.toml untested.toml
+         ~ - GET /admin/x basic=bob:pw => pass",
+    );
+}

@@ -1,6 +1,8 @@
 //! The warnings of `doorward check`.
 
-use doorward::config::Diagnostics;
+use std::path::Path;
+
+use doorward::config::{Config, Diagnostics};
 use doorward::realm::Realm;
 
 use super::random::{NAMES, Policy, paths};
@@ -184,4 +186,23 @@ fn passwords_need_a_provider_and_a_private_line() {
 fn warnings_fail_only_a_strict_check() {
     Scenario::new(&format!("{FOLDER}{}", open("", &["/**", "/a"])))
         .run("$ check => 0 has=doorward.toml:8: 'has=1 warning'\n$ check --strict => 1");
+}
+
+#[test]
+fn no_lint_fires_on_the_shipped_examples() {
+    let placeholder = regex::Regex::new(r"\$\{env:(\w+)\}").unwrap();
+    let (mut folders, mut examples) = (vec![Path::new(env!("CARGO_MANIFEST_DIR")).join("conf")], 0);
+    while let Some(folder) = folders.pop() {
+        let inside = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
+        folders.extend(inside.filter(|path| path.is_dir()));
+        let file = folder.join("doorward.toml");
+        let Ok(text) = std::fs::read_to_string(&file) else { continue };
+        let (config, mut reader) =
+            Config::from_text(&file, &placeholder.replace_all(&text, "secret"));
+        let realm = Realm::compile(config.unwrap(), None, &mut reader);
+        assert!(!reader.diagnostics.has_errors(), "{}", reader.diagnostics);
+        assert_eq!(lint(&realm).to_string(), "");
+        examples += 1;
+    }
+    assert!(examples > 0);
 }

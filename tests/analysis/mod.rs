@@ -7,6 +7,7 @@ mod explain;
 mod lints;
 mod policy;
 mod random;
+mod served;
 
 use std::path::Path;
 
@@ -19,7 +20,9 @@ const APP: &str = "[[mount]]\npath = '/'\nproxy = 'http://127.0.0.1:1'\n";
 
 /// The error is the diagnostics, as `check` prints them.
 fn try_compile(text: &str) -> Result<Realm, String> {
-    let (config, mut reader) = Config::from_text(Path::new("doorward.toml"), text);
+    // A mounted folder must exist, though nothing is served from it.
+    let text = text.replace("'site'", concat!("'", env!("CARGO_MANIFEST_DIR"), "/docs'"));
+    let (config, mut reader) = Config::from_text(Path::new("doorward.toml"), &text);
     let realm = config.map(|config| Realm::compile(config, None, &mut reader));
     realm.filter(|_| !reader.diagnostics.has_errors()).ok_or(reader.diagnostics.to_string())
 }
