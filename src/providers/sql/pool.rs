@@ -17,8 +17,9 @@ use super::table::{self, Table};
 use super::{Dialect, Statement};
 use crate::providers::Unavailable;
 
-/// Firewalls forget an idle connection without telling either end.
-const LONGEST_IDLE: Duration = Duration::from_secs(60);
+/// An older connection is not reused. A firewall may have forgotten it without telling either end,
+/// and what it learnt about column types may no longer hold.
+const OLDEST_CONNECTION: Duration = Duration::from_secs(60);
 
 /// A socket works only while the runtime that opened it is polled. Connections are shared by all
 /// workers and outlive reloads, so they have a thread of their own.
@@ -34,6 +35,7 @@ pub struct Pool {
     name: String,
     pub settings: Settings,
     permits: Semaphore,
+    /// Each with the time when it was opened.
     idle: Mutex<Vec<(Connection, Instant)>>,
 }
 
@@ -79,9 +81,9 @@ impl Pool {
         let mut reused = self.take_idle();
         loop {
             let is_new = reused.is_none();
-            let mut connection = match reused.take() {
+            let (mut connection, opened) = match reused.take() {
                 Some(connection) => connection,
-                None => Connection::open(&self.settings).await?,
+                None => (Connection::open(&self.settings).await?, Instant::now()),
             };
             let table = match connection.query(statement, values).await {
                 Ok(table) => Some(table),
@@ -90,17 +92,15 @@ impl Pool {
                 // The server may have restarted, or the schema changed, while it lay idle.
                 Err(Fault::Failed(_)) => continue,
             };
-            self.idle.lock().push((connection, Instant::now()));
+            self.idle.lock().push((connection, opened));
             return Ok(table);
         }
     }
 
-    fn take_idle(&self) -> Option<Connection> {
+    fn take_idle(&self) -> Option<(Connection, Instant)> {
         let mut idle = self.idle.lock();
-        idle.retain(|(_, since)| since.elapsed() < LONGEST_IDLE);
-        std::iter::from_fn(|| idle.pop())
-            .map(|(connection, _)| connection)
-            .find(Connection::is_current)
+        idle.retain(|(_, since)| since.elapsed() < OLDEST_CONNECTION);
+        std::iter::from_fn(|| idle.pop()).find(|(connection, _)| connection.is_current())
     }
 }
 

@@ -113,7 +113,6 @@ impl Connection {
 }
 
 impl Shape {
-    /// Each row names its own columns, since a `select *` may have changed since it was described.
     fn table(&self, rows: &[PgRow]) -> Result<Table, Error> {
         let columns = self.columns.iter().map(|(name, _)| name.clone()).collect();
         let mut table = Table { columns, rows: Vec::new() };
@@ -121,12 +120,12 @@ impl Shape {
             let members = serde_json::Deserializer::from_str(row.try_get(0)?)
                 .deserialize_map(Members)
                 .map_err(|error| Error::Decode(error.into()))?;
-            let cells = members.iter().enumerate().map(|(at, (name, json))| {
-                let column = self.columns.get(at).filter(|(described, _)| described == name);
-                decode(json.get(), column.map_or("", |(_, kind)| kind))
-            });
-            table.rows.push(cells.collect());
-            table.columns = members.into_iter().map(|(name, _)| name).collect();
+            // A `select *` has changed since it was described. A new connection describes it anew.
+            if !members.iter().map(|(name, _)| name).eq(&table.columns) {
+                return Err(Error::Decode("the query's columns changed while it ran".into()));
+            }
+            let cells = members.iter().zip(&self.columns);
+            table.rows.push(cells.map(|((_, json), (_, kind))| decode(json.get(), kind)).collect());
         }
         Ok(table)
     }

@@ -67,7 +67,30 @@ impl Connection {
         };
         let cells =
             |row: &SqliteRow| row.columns().iter().map(|column| decode(row, column)).collect();
-        Ok(Table { columns, rows: rows.iter().map(cells).collect::<Result<_, Error>>()? })
+        let mut table =
+            Table { columns, rows: rows.iter().map(cells).collect::<Result<_, Error>>()? };
+        for column in rows.first().map(Row::columns).unwrap_or_default() {
+            let cells = table.rows.iter_mut().filter_map(|row| row.get_mut(column.ordinal()));
+            let padded: Vec<&mut Value> = cells
+                .filter(|cell| cell.as_str().is_some_and(|text| text.ends_with(' ')))
+                .collect();
+            if !padded.is_empty() && self.is_fixed_width(column).await? {
+                padded.into_iter().for_each(|cell| *cell = table::unpadded(cell.take(), ' '));
+            }
+        }
+        Ok(table)
+    }
+
+    /// SQLite pads nothing itself, but data that came from another database may be padded.
+    async fn is_fixed_width(&mut self, column: &SqliteColumn) -> Result<bool, Error> {
+        let origin = column.origin();
+        let Some(origin) = origin.table_column() else { return Ok(false) };
+        let declared = sqlx::query(
+            "select 1 from pragma_table_xinfo(?) where name = ? \
+             and type like '%char%' and type not like '%var%'",
+        );
+        let found = declared.bind(&*origin.table).bind(&*origin.name).fetch_all(&mut self.link);
+        Ok(!found.await?.is_empty())
     }
 }
 
@@ -81,7 +104,6 @@ fn decode(row: &SqliteRow, column: &SqliteColumn) -> Result<Value, Error> {
         }
         "INTEGER" => row.try_get_unchecked::<i64, _>(at)?.into(),
         "REAL" => table::from_decimal(&row.try_get_unchecked::<f64, _>(at)?.to_string()),
-        // The driver does not tell `CHAR` from other text, so all of it loses its padding.
-        _ => table::unpadded(table::from_bytes(&row.try_get_unchecked::<Vec<u8>, _>(at)?), ' '),
+        _ => table::from_bytes(&row.try_get_unchecked::<Vec<u8>, _>(at)?),
     })
 }
