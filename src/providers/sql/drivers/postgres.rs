@@ -51,10 +51,7 @@ impl Connection {
         values: &[String],
     ) -> Result<Table, Fault> {
         let shape = self.shape(statement).await?;
-        let cast = |number: usize| {
-            let kind = shape.parameters.get(number - 1).map_or("text", String::as_str);
-            format!(" cast(${number}::text as {kind}) ")
-        };
+        let cast = |number| cast(number, &shape.parameters);
         // NULL equals nothing, and leaves `id = ? or email = ?` its other half.
         let values: Vec<Option<&str>> = (values.iter().zip(&shape.parameters))
             .map(|(value, kind)| fits(value, kind).then_some(value.as_str()))
@@ -100,9 +97,13 @@ impl Connection {
             outcome => outcome?,
         };
         let parameters = prepared.parameters().and_then(Either::left).unwrap_or_default();
+        let parameters: Vec<String> = parameters.iter().map(type_name).collect();
+        // A cast can change a column's name, so the columns are those of the final text.
+        let sql = AssertSqlSafe(statement.render(|number| cast(number, &parameters)));
+        let prepared = self.link.prepare(sql.into_sql_str()).await?;
         let columns = prepared.columns().iter();
         let shape = Shape {
-            parameters: parameters.iter().map(type_name).collect(),
+            parameters,
             columns: columns
                 .map(|column| (column.name().into(), type_name(column.type_info())))
                 .collect(),
@@ -151,6 +152,11 @@ fn options(Remote { server, ca_pem }: &Remote, limit: Duration) -> PgConnectOpti
     options = server.username.iter().fold(options, |options, name| options.username(name));
     options = server.password.iter().fold(options, |options, password| options.password(password));
     ca_pem.iter().cloned().fold(options, PgConnectOptions::ssl_root_cert_from_pem)
+}
+
+fn cast(number: usize, parameters: &[String]) -> String {
+    let kind = parameters.get(number - 1).map_or("text", String::as_str);
+    format!(" cast(${number}::text as {kind}) ")
 }
 
 fn has_code(error: &Error, prefix: &str) -> bool {
