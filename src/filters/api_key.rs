@@ -58,6 +58,7 @@ impl ApiKey {
                 return Err(Answer::status(StatusCode::UNAUTHORIZED));
             }
         }
+        exchange.visit.keep_api_key(key);
         Ok(())
     }
 

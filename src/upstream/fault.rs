@@ -19,6 +19,8 @@ pub enum Fault {
     UploadStalled,
     /// That body was cut short or damaged.
     UploadBroken,
+    /// Our own client has gone.
+    Abandoned,
 }
 
 impl fmt::Display for Fault {
@@ -29,6 +31,7 @@ impl fmt::Display for Fault {
             Self::Broken(cause) => write!(out, "a broken answer: {cause}"),
             Self::TooLarge(limit) => write!(out, "an answer of more than {limit} bytes"),
             Self::Unsendable => out.write_str("the request cannot be written as HTTP"),
+            Self::Abandoned => out.write_str("the client has gone"),
             Self::UploadStalled => out.write_str("the client stopped sending its body"),
             Self::UploadBroken => out.write_str("the client's body is cut short or damaged"),
         }

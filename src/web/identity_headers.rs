@@ -1,5 +1,7 @@
 //! What an app is told about the user.
 
+mod credentials;
+
 use actix_web::http::header::{HeaderName, HeaderValue};
 
 use crate::policy::{Hierarchy, Principal};
