@@ -140,3 +140,14 @@ fn doubtful_and_harmful_edits_change_nothing() {
     user(&site, "disable ada --provider one", 0);
     assert_has(&site.read("doorward.toml"), &["[{ name = 'ada', disabled = true }]"]);
 }
+
+#[test]
+fn an_edit_that_breaks_a_test_is_refused() {
+    let site = site(
+        "user-service.properties = 'people'\n[[test]]\nurl = '/a'\nuser = 'bob'\nexpect = 'allow'\n",
+    );
+    site.write("people", "bob={noop}pw,ROLE_STAFF\n");
+    assert_has(&user(&site, "roles bob ROLE_OTHER", 1), &["nothing was changed"]);
+    assert_eq!(site.read("people"), "bob={noop}pw,ROLE_STAFF\n");
+    user(&site, "roles bob --add ROLE_OTHER", 0);
+}
