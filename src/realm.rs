@@ -154,15 +154,11 @@ impl Realm {
 
     /// Reads these rules again at their interval, for as long as the realm is in use.
     pub async fn keep_rules_fresh(realm: std::sync::Weak<Self>, rules: Arc<DatabaseRules>) {
-        let (mut in_force, mut last_fault) = (None, None);
+        let mut last_fault = None;
         loop {
             tokio::time::sleep(rules.refresh_interval).await;
             let Some(realm) = realm.upgrade() else { return };
-            let fault = match realm.databases.rule_rows(&rules).await {
-                Ok(rows) if in_force.as_ref() == Some(&rows) => None,
-                Ok(rows) => rules.install(&rows).map(|()| in_force = Some(rows)).err(),
-                Err(cause) => Some(cause.0),
-            };
+            let fault = realm.read_rules(&rules).await.err();
             let place = rules.place.file_and_line();
             match &fault {
                 _ if fault == last_fault => {}

@@ -84,7 +84,7 @@ impl FormLogin {
     fn built_in_page(&self, exchange: &Exchange<'_>, chain: &Chain) -> Answer {
         let visit = &exchange.visit;
         let notice = match visit.parameter("error") {
-            Some(kind) if kind == "sessions" => Some("too-many-sessions"),
+            Some(_) if visit.parameter("limit").is_some() => Some("too-many-sessions"),
             Some(_) => Some("error"),
             None => ["logout", "expired"].into_iter().find(|flag| visit.parameter(flag).is_some()),
         };
@@ -137,7 +137,7 @@ impl FormLogin {
             .sign_in(
                 exchange,
                 SignIn {
-                    grant: Grant::from(&*account),
+                    grant: Grant::from(&*account).found_by(name),
                     via: "form",
                     recalled_series: None,
                     remember,
@@ -149,7 +149,7 @@ impl FormLogin {
             Err(NotSignedIn::TooManySessions) => {
                 // An operator's own page may know only the plain flag.
                 return Err(failure(
-                    if self.table.login_page.is_none() { "error=sessions" } else { "error" },
+                    if self.table.login_page.is_none() { "error&limit" } else { "error" },
                     "too many sessions",
                 ));
             }

@@ -33,6 +33,8 @@ pub struct DatabaseRules {
     role_prefix: String,
     order: RowOrder,
     current: ArcSwapOption<RuleSet>,
+    /// What `current` was built from.
+    rows: parking_lot::Mutex<Option<Vec<Row>>>,
 }
 
 impl DatabaseRules {
@@ -85,6 +87,7 @@ impl DatabaseRules {
                 RowOrder::Rows
             }),
             current: ArcSwapOption::empty(),
+            rows: parking_lot::Mutex::default(),
         })
     }
 
@@ -95,6 +98,10 @@ impl DatabaseRules {
 
     /// Puts these rows in force. If any is invalid, those in force stay.
     pub fn install(&self, rows: &[Row]) -> Result<(), String> {
+        let mut in_force = self.rows.lock();
+        if in_force.as_deref() == Some(rows) {
+            return Ok(());
+        }
         let (mut rules, mut positions, regexes) =
             (Vec::new(), foldhash::HashMap::default(), &mut Regexes::default());
         for (number, row) in rows.iter().enumerate() {
@@ -110,6 +117,7 @@ impl DatabaseRules {
             rules.sort_by_cached_key(specificity);
         }
         self.current.store(Some(Arc::new(RuleSet::new(rules.into_iter().map(Arc::new).collect()))));
+        *in_force = Some(rows.to_vec());
         Ok(())
     }
 

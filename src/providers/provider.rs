@@ -267,14 +267,12 @@ pub(super) fn describe(table: &config::Provider) -> String {
         }
         (_, Some(jdbc), _) => format!("jdbc:{}", jdbc.data_source_ref),
         (.., Some(ldap)) => {
-            let base = ldap
-                .url
-                .first()
-                .and_then(|url| url.splitn(4, '/').nth(3))
-                .filter(|base| !base.is_empty());
+            let base = super::ldap::written_base(ldap);
             format!(
                 "ldap:{}",
-                fold_name(base.or(ldap.active_directory_domain.as_deref()).unwrap_or_default())
+                fold_name(
+                    base.as_deref().or(ldap.active_directory_domain.as_deref()).unwrap_or_default()
+                )
             )
         }
         _ => String::new(),

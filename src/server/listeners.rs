@@ -9,15 +9,12 @@ use std::time::Duration;
 use actix_web::dev::{ServiceRequest, ServiceResponse, fn_service};
 use actix_web::{App, HttpServer};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use socket2::{Domain, Socket, Type};
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::reload::{Reloader, report};
 use super::state::State;
 use super::{Loaded, Overrides, dispatch, load_with, tls};
-
-const HEAD_TIME: Duration = Duration::from_secs(10);
-const IDLE_TIME: Duration = Duration::from_secs(75);
-const DRAIN_SECONDS: u64 = 30;
 
 /// Serves until SIGTERM or SIGINT, then lets requests in progress finish.
 pub async fn serve(path: &Path, overrides: Overrides) -> Result<(), String> {
@@ -54,16 +51,19 @@ pub async fn serve(path: &Path, overrides: Overrides) -> Result<(), String> {
             }
         }))
     };
+    let limits = &settings.limits;
+    let bind = |address| bind(address, limits.send_timeout);
     let mut server = HttpServer::new(app)
         .auto_h2c(false)
         .tcp_nodelay(true)
         .h1_allow_half_closed(false)
-        .client_request_timeout(HEAD_TIME)
-        .keep_alive(IDLE_TIME)
+        .client_request_timeout(limits.head_timeout)
+        .max_connections(limits.max_connections.get() as usize)
+        .keep_alive(limits.idle_timeout)
         .h2_max_concurrent_streams(128)
         .h2_max_header_list_size(128 * 1024)
         .shutdown_signal(stop)
-        .shutdown_timeout(DRAIN_SECONDS);
+        .shutdown_timeout(limits.drain_timeout.as_secs());
     if let Some(workers) = settings.workers {
         server = server.workers(workers.get() as usize);
     }
@@ -95,16 +95,19 @@ pub async fn serve(path: &Path, overrides: Overrides) -> Result<(), String> {
     server.run().await.map_err(|error| format!("the server failed: {error}"))
 }
 
-fn bind(address: SocketAddr) -> Result<TcpListener, String> {
+fn bind(address: SocketAddr, send_timeout: Duration) -> Result<TcpListener, String> {
     let listen = || {
-        let socket = if address.is_ipv4() {
-            tokio::net::TcpSocket::new_v4()
-        } else {
-            tokio::net::TcpSocket::new_v6()
-        }?;
-        socket.set_reuseaddr(true)?;
-        socket.bind(address)?;
-        socket.listen(4_096)?.into_std()
+        let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
+        socket.set_reuse_address(true)?;
+        if address.is_ipv6() {
+            // Otherwise `[::]` takes the port of `0.0.0.0` too, on some systems and not on others.
+            socket.set_only_v6(true)?;
+        }
+        // actix has no timeout on writing, so the kernel drops a client that stops reading.
+        #[cfg(target_os = "linux")]
+        socket.set_tcp_user_timeout(Some(send_timeout))?;
+        socket.bind(&address.into())?;
+        socket.listen(4_096).map(|()| socket.into())
     };
     listen().map_err(|error| cannot_listen(address, &error))
 }

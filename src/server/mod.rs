@@ -10,4 +10,4 @@ mod tls;
 mod watch;
 
 pub use listeners::serve;
-pub use site::{Loaded, Overrides, Site, load, load_with};
+pub use site::{Loaded, Overrides, Site, compile, load, load_with};

@@ -100,11 +100,18 @@ impl Reloader {
                 table.ca_certificate.clone(),
             )
         };
+        let limits = |of: &config::Limits| {
+            (
+                of.max_connections,
+                [of.head_timeout, of.idle_timeout, of.send_timeout, of.drain_timeout],
+            )
+        };
         let changes = [
             ("listen", server.listen != self.server.listen),
             ("tls.listen", tls_addresses(server) != tls_addresses(&self.server)),
             ("data-dir", server.data_dir != self.server.data_dir),
             ("workers", server.workers != self.server.workers),
+            ("limits", limits(&server.limits) != limits(&self.server.limits)),
             ("store", store(session) != store(&self.session)),
         ];
         changes.into_iter().filter_map(|(key, changed)| changed.then_some(key)).collect()

@@ -59,23 +59,27 @@ pub async fn load(path: &Path, previous: Option<Arc<Site>>) -> Loaded {
 
 pub async fn load_with(path: &Path, previous: Option<Arc<Site>>, overrides: Overrides) -> Loaded {
     let path = path.to_owned();
-    let compiling = tokio::task::spawn_blocking(move || {
-        let (config, mut reader) = Config::open(&path);
-        let site =
-            config.map(|config| Site::compile(config, previous.as_deref(), overrides, &mut reader));
-        Loaded { site, diagnostics: reader.diagnostics, inputs: reader.inputs }
-    });
+    let compiling =
+        tokio::task::spawn_blocking(move || compile(&path, previous.as_deref(), overrides));
     let Loaded { site, mut diagnostics, inputs } = compiling.await.unwrap_or_else(|error| {
         let mut diagnostics = Diagnostics::default();
         diagnostics.error(None, format!("cannot load the config: {error}"));
         Loaded { site: None, diagnostics, inputs: Inputs::default() }
     });
-    if let Some(site) = site.as_ref().filter(|_| !diagnostics.has_errors()) {
+    if let Some(site) = &site {
         site.realm.load_rules(&mut diagnostics).await;
         if !diagnostics.has_errors() {
             analysis::run_tests(&site.realm, &mut diagnostics).await;
         }
     }
+    Loaded { site: site.filter(|_| !diagnostics.has_errors()), diagnostics, inputs }
+}
+
+/// The part of loading that reads files and connects to nothing.
+pub fn compile(path: &Path, previous: Option<&Site>, overrides: Overrides) -> Loaded {
+    let (config, mut reader) = Config::open(path);
+    let site = config.map(|config| Site::compile(config, previous, overrides, &mut reader));
+    let Reader { diagnostics, inputs, .. } = reader;
     Loaded { site: site.filter(|_| !diagnostics.has_errors()), diagnostics, inputs }
 }
 

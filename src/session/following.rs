@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Grant, Sessions};
 use crate::clock::Moment;
-use crate::policy::Principal;
+use crate::policy::{Principal, fold_name};
 use crate::providers::{Lookup, Provider, Source, Unavailable};
 use crate::realm::Realm;
 
@@ -16,7 +16,23 @@ pub(super) enum Standing {
 }
 
 impl Grant {
-    pub(super) fn standing_in(&self, found: Lookup) -> Standing {
+    pub(super) async fn standing(&self, realm: &Realm) -> Result<Standing, Unavailable> {
+        let provider = match self.standing_by_config(realm) {
+            Ok(standing) => return Ok(standing),
+            Err(provider) => provider,
+        };
+        for name in [&self.user.name].into_iter().chain(&self.found_by) {
+            match provider.find_fresh(name).await? {
+                Lookup::Found(other)
+                    if fold_name(&other.principal.name) != fold_name(&self.user.name) => {}
+                Lookup::Missing(_) => {}
+                found => return Ok(self.standing_in(found)),
+            }
+        }
+        Ok(Standing::Ended)
+    }
+
+    fn standing_in(&self, found: Lookup) -> Standing {
         match found {
             Lookup::Hidden => Standing::Unknown,
             Lookup::Found(account) if account.barred.is_none() && account.stamp == self.stamp => {

@@ -18,11 +18,22 @@ use crate::providers::{Account, Stamp, Unavailable};
 pub struct Grant {
     pub user: Arc<Principal>,
     pub stamp: Stamp,
+    /// What found the user, if it was not their name: a query may look for an email address.
+    pub found_by: Option<String>,
 }
 
 impl From<&Account> for Grant {
     fn from(account: &Account) -> Self {
-        Self { user: Arc::clone(&account.principal), stamp: account.stamp.clone() }
+        Self { user: Arc::clone(&account.principal), stamp: account.stamp.clone(), found_by: None }
+    }
+}
+
+impl Grant {
+    pub fn found_by(self, typed: &str) -> Self {
+        Self {
+            found_by: Some(typed.trim().to_owned()).filter(|typed| *typed != self.user.name),
+            ..self
+        }
     }
 }
 

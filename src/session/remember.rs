@@ -112,14 +112,8 @@ impl Sessions {
                 self.end_remembered(&series.grant.user, now).await?;
                 return Ok(Recalled::Theft(series.grant.user));
             }
-            let standing = match series.grant.standing_by_config(realm) {
-                Ok(standing) => standing,
-                Err(provider) => {
-                    series.grant.standing_in(provider.find_fresh(&series.grant.user.name).await?)
-                }
-            };
             // A user whom nobody can confirm would otherwise be remembered for ever.
-            let Standing::Good(user) = standing else {
+            let Standing::Good(user) = series.grant.standing(realm).await? else {
                 return self
                     .commit_durably(vec![Series::delete(&key, &series.grant.user)], now)
                     .await

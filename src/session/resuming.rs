@@ -242,11 +242,7 @@ impl Sessions {
         now: Moment,
     ) -> Result<(), Unavailable> {
         let grant = &live.session.grant;
-        let standing = match grant.standing_by_config(realm) {
-            Ok(standing) => standing,
-            Err(provider) => grant.standing_in(provider.find_fresh(&grant.user.name).await?),
-        };
-        let user = match standing {
+        let user = match grant.standing(realm).await? {
             Standing::Ended => {
                 log::info!(
                     "ending the logins of {:?}, who was removed or disabled, or has a new password",

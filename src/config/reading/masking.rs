@@ -82,7 +82,8 @@ fn is_harmless(key: &str) -> bool {
 
 fn is_only_placeholder(value: &str) -> bool {
     let inside = value.strip_prefix("${").and_then(|rest| rest.strip_suffix('}'));
-    inside.is_some_and(|name| !name.contains(":-") && !name.contains('}'))
+    let is_known = |name: &&str| name.starts_with("env:") || name.starts_with("file:");
+    inside.filter(is_known).is_some_and(|name| !name.contains(":-") && !name.contains('}'))
 }
 
 /// The credentials of a URL, or whatever follows `password` in a string that lost its quote.

@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 use std::num::NonZeroU32;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use url::Url;
 
@@ -22,6 +23,23 @@ table! {
         trusted_proxies: List<Network>,
         /// Turns on HTTPS.
         tls: Option<Tls>,
+        /// Limits on connections. Changing them needs a restart.
+        limits: Limits = {},
+    }
+}
+
+table! {
+    Limits {
+        /// Connections that one worker holds at once. More wait until one closes.
+        max_connections: NonZeroU32 = 25000,
+        /// How long a client may take to send the head of a request.
+        head_timeout: Duration = "10s",
+        /// How long a connection stays open between requests.
+        idle_timeout: Duration = "75s",
+        /// How long a client may leave a response unread. It holds on Linux only.
+        send_timeout: Duration = "60s",
+        /// How long requests in progress may take to finish after SIGTERM or SIGINT.
+        drain_timeout: Duration = "30s",
     }
 }
 

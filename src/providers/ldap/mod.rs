@@ -29,6 +29,7 @@ use self::failover::Servers;
 use self::fault::Fault;
 use self::groups::Groups;
 use self::server::Searcher;
+pub(super) use self::urls::written_base;
 use self::users::{User, Users};
 use super::{Account, LoginError, Lookup, Unavailable};
 use crate::config::Secret;

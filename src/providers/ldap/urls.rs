@@ -61,6 +61,14 @@ pub fn read(table: &config::Ldap, reader: &mut Reader) -> Option<(Vec<Address>, 
     Some((urls.into_iter().map(address).collect(), base))
 }
 
+/// The base DN of the first URL that has one.
+pub fn written_base(table: &config::Ldap) -> Option<String> {
+    let urls = table.url.iter().flat_map(|text| split(text));
+    urls.filter_map(|text| parse(&text).ok())
+        .map(|(_, base)| dn::folded(&base).join(","))
+        .find(|base| !base.is_empty())
+}
+
 /// A base DN may hold spaces and commas, so a URL ends only where the next one begins.
 fn split(text: &str) -> Vec<String> {
     let mut urls: Vec<String> = Vec::new();
