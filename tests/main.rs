@@ -14,8 +14,11 @@ pub mod support;
 
 mod analysis;
 mod authoring;
+mod core;
 mod data;
 mod gateway;
 mod ldap;
+mod operations;
+mod sessions;
 mod sql;
 mod sso;

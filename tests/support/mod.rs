@@ -1,5 +1,6 @@
 //! What the tests share: scratch folders, the binary, a plain HTTP client and an echoing app.
 
+pub mod browser;
 pub mod certificates;
 pub mod http;
 pub mod process;
@@ -32,4 +33,20 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
         assert!(Instant::now() < deadline, "waited in vain until {what}");
         std::thread::sleep(Duration::from_millis(25));
     }
+}
+
+/// A directory mount of `site/` at `/`.
+pub const SITE: &str = "\n[[mount]]\npath = \"/\"\ndirectory = \"site\"\n";
+
+/// Makes a test of each named file in `tests/cases/FOLDER`.
+#[macro_export]
+macro_rules! cases {
+    ($folder:literal: $($name:ident)+) => {$(
+        #[test]
+        fn $name() {
+            let file = format!("{}/tests/cases/{}/{}.case", env!("CARGO_MANIFEST_DIR"), $folder, stringify!($name).replace('_', "-"));
+            let (mut scenario, steps) = $crate::support::Scenario::from_case(&std::fs::read_to_string(file).unwrap());
+            scenario.run(&steps);
+        }
+    )+};
 }

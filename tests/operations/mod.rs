@@ -1,0 +1,6 @@
+//! Running it for real: the console, the audit log, metrics, faults, the manual and packaging.
+
+mod audit;
+mod console;
+mod faults;
+mod manual;
