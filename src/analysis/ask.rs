@@ -5,8 +5,9 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 
 use crate::config::{Diagnostics, Verdict};
+use crate::policy::pattern::Fit;
 use crate::policy::{
-    Access, Block, Decision, Identity, PathError, Principal, Question, Via, normal_host,
+    Access, Block, Decision, Identity, PathError, Policy, Principal, Question, Via, normal_host,
 };
 use crate::providers::{Failure, LoginError, Lookup, Unavailable};
 use crate::realm::Realm;
@@ -123,7 +124,10 @@ pub(super) async fn ask<'r>(realm: &'r Realm, query: &Query) -> Result<Answer<'r
         Err(fault) => return Ok(Answer::BadPath(fault)),
     };
     let request = question.request();
-    let block = realm.policy.route(&request).block();
+    let block = match own_endpoint(&question) {
+        Some(_) => identifying_block(&realm.policy, &question.host, question.path.as_str()),
+        None => realm.policy.route(&request).block(),
+    };
     let (identity, barred) = identify(realm, query, block).await?;
     let ruling = match own_endpoint(&question) {
         Some(name) => judge_own_endpoint(realm, name, &question, block, &identity).await,
@@ -211,6 +215,17 @@ async fn identify(
     Ok((signed_in(principal), None))
 }
 
+/// The block that identifies the caller of one of the server's own paths.
+pub(super) fn identifying_block<'p>(
+    policy: &'p Policy,
+    host: &str,
+    path: &str,
+) -> Option<&'p Block> {
+    let covering = policy.blocks.iter().find(|block| block.covers(host, path, "", Fit::Exact));
+    let first = || policy.blocks.iter().find(|block| block.secured && block.serves_host(host));
+    covering.or_else(first).filter(|block| block.secured)
+}
+
 /// The name that follows `/_doorward/`.
 fn own_endpoint(question: &Question) -> Option<&str> {
     let rest = question.path.as_str().strip_prefix("/_doorward/")?;
@@ -226,6 +241,7 @@ async fn judge_own_endpoint<'r>(
 ) -> Result<Ruling<'r>, Unavailable> {
     let identity = block.map_or(identity, |block| block.view_of(identity));
     let request = question.request();
+    let is_near = identity.user().is_none_or(|user| user.may_come_from(question.client));
     let gate = match name {
         "admin" => realm.config.admin.as_ref(),
         "metrics" => realm.config.metrics.as_ref(),
@@ -239,13 +255,14 @@ async fn judge_own_endpoint<'r>(
             let passes = realm
                 .with_acls(|stored| realm.policy.allows(&access, block, &request, identity, stored))
                 .await?;
-            let is_near = identity.user().is_none_or(|user| user.may_come_from(question.client));
             (passes && is_near && (name != "admin" || identity.is_full()), why)
         }
         ("admin" | "metrics", None) => {
             return Ok(Ruling::OwnEndpoint(Verdict::Deny, format!("there is no `[{name}]` table")));
         }
-        ("me", _) => (identity.user().is_some(), "it answers whoever is signed in".into()),
+        ("me" | "account", _) => {
+            (identity.user().is_some() && is_near, "it answers whoever is signed in".into())
+        }
         ("auth-request" | "forward-auth", _) => {
             let is_trusted =
                 realm.config.server.trusted_proxies.iter().any(|net| net.contains(question.client));
@@ -254,7 +271,8 @@ async fn judge_own_endpoint<'r>(
             let why = "with `[forward-auth]`, it answers trusted proxies only";
             return Ok(Ruling::OwnEndpoint(verdict, why.into()));
         }
-        _ => (true, "no rule applies to it".into()),
+        ("health" | "static", _) => (true, "no rule applies to it".into()),
+        _ => return Ok(Ruling::OwnEndpoint(Verdict::Deny, "there is nothing there".into())),
     };
     let verdict = if is_allowed {
         Verdict::Allow

@@ -55,12 +55,16 @@ fn diff_is_never_sure_of_a_database_once_something_changes() {
     scenario.write("fewer.toml", old.replace("from rules", "from rules where 1 = 0"));
     scenario.write("roles.toml", old.clone() + "[role-hierarchy]\nROLE_X = 'ROLE_Y'");
     scenario.write("prefix.toml", old.clone() + "jdbc-user-service.role-prefix = 'ROLE_'");
+    let bar =
+        "[[authentication-provider]]\nuser-service.user = [{ name = 'sue', locked = true }]\n";
+    scenario.write("barred.toml", format!("{bar}{old}"));
     scenario.write("moved.toml", format!("# A comment.\n{old}"));
     scenario.run(
         "$ diff doorward.toml moved.toml => 0
          $ diff doorward.toml query.toml => 1 'has=cannot decide: the rules in the database'
          $ diff doorward.toml fewer.toml => 1 'has=ROLE_SALES loses GET /sales'
          $ diff doorward.toml roles.toml => 1 'has=cannot decide'
+         $ diff doorward.toml barred.toml => 1 'has=users cannot be listed'
          $ diff doorward.toml prefix.toml => 1 'has=users cannot be listed'
          ! sql 'drop table rules'
          $ diff doorward.toml query.toml => 1 'has=could not be read'",

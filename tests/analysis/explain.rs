@@ -21,6 +21,8 @@ fn it_shows_the_block_filters_rule_votes_and_verdict() {
          $ explain /b --user ada => 1 'has=the lack of a matching rule'
          $ explain /login => 0 'has=the login page'
          $ explain /_doorward/health => 0
+         $ explain /_doorward/account => 1 'has=verdict  login'
+         $ explain /_doorward/nothing --user ada => 1
          $ explain /_doorward/admin/ --user ada => 1 'has=no `[admin]`'",
     );
     let json = scenario.command(&["explain", "/a/x", "--json", "--user", "bob"]).stdout;
@@ -92,5 +94,16 @@ fn what_no_mount_serves_is_judged_as_forward_auth_would() {
          $ explain https://wiki.test/page => 0
          $ explain https://files.test/ADMIN => 0 lacks=forward-auth
          $ explain https://files.test/ADMIN --forward-auth => 1",
+    );
+}
+
+#[test]
+fn a_folders_index_file_is_judged_too() {
+    let mut scenario = site("", &["/d/index.html => ROLE_ADMIN", "/** => permitAll"]);
+    scenario.run("$ explain /d/ --user bob => 0");
+    scenario.pages(&["/d/index.html"]);
+    scenario.run(
+        "$ explain /d/ --user bob => 1 'has=file stands in' 'has=refused by rule /d/index.html'
+         $ explain /d/ --user ada => 0 'has=file stands in'",
     );
 }

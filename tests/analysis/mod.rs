@@ -24,7 +24,7 @@ fn try_compile(text: &str) -> Result<Realm, String> {
     let text = text.replace("'site'", concat!("'", env!("CARGO_MANIFEST_DIR"), "/docs'"));
     let (config, mut reader) = Config::from_text(Path::new("doorward.toml"), &text);
     let realm = config.map(|config| Realm::compile(config, None, &mut reader));
-    realm.filter(|_| !reader.diagnostics.has_errors()).ok_or(reader.diagnostics.to_string())
+    realm.filter(|_| !reader.diagnostics.has_errors()).ok_or_else(|| reader.diagnostics.to_string())
 }
 
 #[track_caller]

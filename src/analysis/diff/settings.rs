@@ -1,5 +1,6 @@
 //! Differences that bear on access and that no made-up request can show.
 
+use std::collections::BTreeSet;
 use std::fmt::Debug;
 use std::path::Path;
 use std::sync::LazyLock;
@@ -11,10 +12,12 @@ use super::people::People;
 use super::plan::Plan;
 use super::report::Report;
 use super::side::{Pair, Side, agree, zip};
+use crate::analysis::ask::{default_host, identifying_block};
 use crate::analysis::facts::{Facts, spell_access};
 use crate::config::{Config, Diagnostics, Gated, Http, Secret};
 use crate::policy::pattern::Shape;
-use crate::policy::{Access, RuleSource, StoredAcls};
+use crate::policy::{Access, Block, RuleSource, StoredAcls};
+use crate::providers::Source;
 
 pub fn compare(sides: &Pair<Side<'_>>, people: &People<'_>, plan: &Plan<'_>, report: &mut Report) {
     let mut differ = |spell: fn(&Side<'_>) -> String, what: &str| {
@@ -105,16 +108,24 @@ pub fn same_acls(sides: &Pair<Side<'_>>) -> bool {
     }))
 }
 
-fn outside_providers(side: &Side<'_>) -> Vec<(String, Database)> {
-    let providers = side.realm.config.authentication_provider.iter();
-    let outside = providers.filter(|provider| provider.user_service.is_none());
+/// Each database and directory of users, with the names that an earlier provider bars from it.
+fn outside_providers(side: &Side<'_>) -> Vec<(String, Database, BTreeSet<String>)> {
+    let is_scoped = side.policy.blocks.iter().any(|block| block.providers.is_some());
+    let (mut outside, mut barred) = (Vec::new(), BTreeSet::new());
+    for (table, provider) in
+        side.realm.config.authentication_provider.iter().zip(side.realm.providers.iter())
+    {
+        if let Source::Memory(users) = &provider.source {
+            let accounts = users.accounts().filter(|account| account.barred.is_some());
+            barred.extend(accounts.map(|account| account.principal.name.clone()));
+            continue;
+        }
+        let (id, jdbc) =
+            (table.id.as_ref().filter(|_| is_scoped), table.jdbc_user_service.as_ref());
+        let source = jdbc.and_then(|jdbc| database(side, &jdbc.data_source_ref));
+        outside.push((spell(side, &(id, jdbc, &table.ldap)), source, barred.clone()));
+    }
     outside
-        .map(|provider| {
-            let jdbc = provider.jdbc_user_service.as_ref();
-            let source = jdbc.and_then(|jdbc| database(side, &jdbc.data_source_ref));
-            (spell(side, &(jdbc, &provider.ldap)), source)
-        })
-        .collect()
 }
 
 /// What a block does besides its rules, by the name that a report gives it.
@@ -172,7 +183,7 @@ fn compare_database_rules(
         let blocks = side.realm.config.http.iter().zip(&side.policy.blocks);
         let with_rows =
             blocks.filter(|(http, _)| http.intercept_url.iter().any(|rule| rule.query.is_some()));
-        let spell_block = |(http, block): (&Http, &crate::policy::Block)| {
+        let spell_block = |(http, block): (&Http, &Block)| {
             let sizes = block.rules.iter().map(|source| match source {
                 RuleSource::File(set) => Some(set.rules.len()),
                 RuleSource::Database(_) => None,
@@ -222,13 +233,9 @@ fn compare_gate(
     let mut facts = Facts::default();
     accesses.iter().for_each(|access| facts.add_access(access));
     let path = format!("/_doorward/{name}");
-    let blocks = sides.each_ref().map(|side| {
-        let host = crate::analysis::ask::default_host(side.realm);
-        side.policy
-            .blocks
-            .iter()
-            .find(|block| block.covers(&host, &path, "", crate::policy::pattern::Fit::Exact))
-    });
+    let blocks = sides
+        .each_ref()
+        .map(|side| identifying_block(side.policy, &default_host(side.realm), &path));
     let is_same = (agree(accesses.each_ref().map(spell_access))
         && agree(blocks.map(|block| block.map(|block| block.counting)))
         && people.look_alike(&facts, blocks))

@@ -105,7 +105,8 @@ pub(super) fn report<'p>(
     let mut seen = Vec::new();
     let mut reports = Vec::new();
     // The deciding check is in the route, unless it is that of a file which stands in for the URL.
-    for check in route.checks.iter().chain(deciding) {
+    let for_the_url = realm.policy.route(request).checks.len();
+    for (number, check) in route.checks.iter().chain(deciding).enumerate() {
         if seen.contains(&key(check)) {
             continue;
         }
@@ -128,6 +129,7 @@ pub(super) fn report<'p>(
             basis: Basis::of(check),
             applies: match check.fit {
                 _ if reports.is_empty() => None,
+                _ if number >= for_the_url => Some("an index or fallback file stands in"),
                 Fit::Loose => Some("the app may ignore letter case and a trailing slash"),
                 Fit::Exact => Some("the path has another reading"),
             },

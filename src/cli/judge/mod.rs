@@ -34,6 +34,8 @@ impl Command {
 fn open(path: &Path) -> Result<Realm, String> {
     let (config, mut reader) = Config::open(path);
     let realm = config.map(|config| Realm::compile(config, None, &mut reader));
+    // Until it is told what is private, a folder finds no index file.
+    realm.iter().for_each(|realm| realm.folders.keep_private(reader.inputs.private.clone()));
     realm.filter(|_| !reader.diagnostics.has_errors()).ok_or_else(|| {
         warn(&reader.diagnostics);
         format!("{} has errors", path.display())
