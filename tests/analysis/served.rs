@@ -3,8 +3,8 @@
 use doorward::analysis::{Query, Visitor, explain};
 use doorward::config::Verdict;
 
+use super::compile;
 use super::random::{NAMES, Policy, paths, pick};
-use super::{APP, FOLDER, compile};
 use crate::support::{Request, Scenario};
 
 #[test]
@@ -14,8 +14,9 @@ fn explain_gives_the_verdict_that_the_server_acts_on() {
     for seed in 0..12 {
         let rng = &mut fastrand::Rng::with_seed(seed);
         // A disabled user's password is refused before any rule is read.
-        let text = Policy::new(rng).text().replace(", disabled = true", "").replace(APP, FOLDER);
+        let text = Policy::new(rng).text().replace(", disabled = true", "");
         let realm = compile(&text);
+        let text = text.replace("http://127.0.0.1:1", "${env:UPSTREAM}");
         let mut scenario = Scenario::new(&format!("server.trusted-proxies = '127.0.0.1'\n{text}"));
         for _ in 0..80 {
             let path = &all_paths[rng.usize(..all_paths.len())];
