@@ -8,6 +8,7 @@ use actix_web::http::header::HeaderMap;
 use minijinja::value::Serde;
 use minijinja::{AutoEscape, Environment, Error, ErrorKind, Value, context};
 use parking_lot::RwLock;
+use url::{Position, Url};
 
 use crate::policy::expression::Scope;
 use crate::policy::{
@@ -53,10 +54,10 @@ pub fn new_environment() -> Environment<'static> {
     environment.set_fuel(Some(MOST_STEPS));
     environment.set_undefined_behavior(minijinja::UndefinedBehavior::Chainable);
     environment.set_auto_escape_callback(|name| {
-        if name.ends_with(".json") || name.ends_with(".js") {
-            AutoEscape::Json
-        } else {
-            AutoEscape::Html
+        let extension = name.rsplit('.').next().unwrap_or_default().to_ascii_lowercase();
+        match extension.as_str() {
+            "json" | "js" | "mjs" | "webmanifest" => AutoEscape::Json,
+            _ => AutoEscape::Html,
         }
     });
     environment.set_formatter(|out, state, value| match value.as_str() {
@@ -64,9 +65,20 @@ pub fn new_environment() -> Environment<'static> {
         Some(text) if !value.is_safe() && *state.auto_escape() == AutoEscape::Html => {
             Ok(out.write_str(&minijinja::HtmlEscape(text).to_string().replace("&#x2f;", "/"))?)
         }
+        _ if !value.is_safe() && *state.auto_escape() == AutoEscape::Json => {
+            Ok(out.write_str(&script_safe_json(value)?)?)
+        }
         _ => minijinja::escape_formatter(out, state, value),
     });
     environment
+}
+
+/// A script may be included in a page, where `</script>` in a string would end it.
+fn script_safe_json(value: &Value) -> Result<String, Error> {
+    let json = serde_json::to_string(value).map_err(invalid)?;
+    Ok(['<', '>', '&', '\'']
+        .iter()
+        .fold(json, |json, sign| json.replace(*sign, &format!("\\u{:04x}", u32::from(*sign)))))
 }
 
 /// A copy of the request, since a template's functions cannot borrow it.
@@ -156,10 +168,26 @@ impl Viewer {
         }))
     }
 
-    fn can_access(&self, url: &str, method: &str) -> bool {
-        self.with_request(|request, _, stored| {
-            self.realm.can_access(method, url, request, &self.identity, stored)
+    fn can_access(&self, link: &str, method: &str) -> bool {
+        self.resolve(link).is_some_and(|url| {
+            self.with_request(|request, _, stored| {
+                self.realm.can_access(method, &url, request, &self.identity, stored)
+            })
         })
+    }
+
+    /// Where a browser goes when it follows this link from the page, if that is a web address.
+    fn resolve(&self, link: &str) -> Option<String> {
+        // It stands for the page's own host, which may be empty or otherwise unfit for a URL.
+        const HERE: &str = "here.invalid";
+        let page = format!("http://{HERE}{}?{}", self.path.encoded(), self.query);
+        let url = Url::parse(&page).ok()?.join(link).ok()?;
+        let target = &url[Position::BeforePath..Position::AfterQuery];
+        match (url.scheme(), url.host_str()?) {
+            ("http", HERE) => Some(target.to_owned()),
+            (scheme @ ("http" | "https"), host) => Some(format!("{scheme}://{host}{target}")),
+            _ => None,
+        }
     }
 
     fn has_permission(&self, id: &Value, class: &str, permission: &Value) -> Result<bool, Error> {
