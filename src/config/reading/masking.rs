@@ -26,6 +26,7 @@ pub(super) fn in_toml(text: &str) -> Vec<Range<usize>> {
         kind_at(index + 1) == Some(TokenKind::Equals)
     };
     let mut secrets: Vec<Range<usize>> = Vec::new();
+    let mut harmless = foldhash::HashMap::default();
     let (mut hiding, mut in_header, mut first_on_line, mut after_equals) =
         (true, false, true, false);
     for (index, (kind, span)) in tokens.iter().enumerate() {
@@ -44,10 +45,14 @@ pub(super) fn in_toml(text: &str) -> Vec<Range<usize>> {
             | TokenKind::MlLiteralString => {
                 let name = word.trim_matches(['"', '\'']);
                 let bare = *kind == TokenKind::Atom;
+                // A word right after a string means that a quote is lost, and nothing is as it seems.
+                let before = index.checked_sub(1).and_then(kind_at);
+                hiding |= bare
+                    && matches!(before, Some(TokenKind::BasicString | TokenKind::LiteralString));
                 if in_header {
                     hiding = false;
                 } else if !after_equals && is_key(index) {
-                    hiding = !is_harmless(name);
+                    hiding = !*harmless.entry(name).or_insert_with(|| is_harmless(name));
                 } else if bare && SECRET_KEYS.iter().any(|key| name.starts_with(key)) && !hiding {
                     // The `=` is missing or mistyped.
                     hiding = true;
