@@ -22,6 +22,7 @@ pub(super) struct ReturnUrls {
 
 impl ReturnUrls {
     pub fn compile(config: &Config, diagnostics: &mut Diagnostics) -> Self {
+        super::cas::check_service_urls(config, diagnostics);
         let listed = config
             .forward_auth
             .iter()
@@ -44,7 +45,12 @@ impl ReturnUrls {
         if url.starts_with('/') {
             return !url.starts_with("//");
         }
-        let is_plain = url.starts_with("http://") || url.starts_with("https://");
+        // The parser would forgive a space or an odd letter in the host, which a redirect escapes.
+        let is_plain = (path.strip_prefix("http://").or(path.strip_prefix("https://")))
+            .and_then(|rest| rest.split('/').next())
+            .is_some_and(|host| {
+                !host.is_empty() && host.bytes().all(|byte| byte.is_ascii_graphic())
+            });
         let Some(url) = url::Url::parse(url)
             .ok()
             .filter(|url| is_plain && url.username().is_empty() && url.password().is_none())

@@ -82,6 +82,11 @@ table! {
 impl Cas {
     /// Where CAS gives the authorities too, it is the provider of its users, under this key.
     pub fn own_provider_key(&self) -> Option<String> {
-        self.authorities_attribute.as_ref().map(|_| format!("cas:{}", self.server_url))
+        self.authorities_attribute.as_ref().map(|_| format!("cas:{}", self.server_base()))
+    }
+
+    /// The server's URL without a trailing slash.
+    pub fn server_base(&self) -> &str {
+        self.server_url.as_str().trim_end_matches('/')
     }
 }

@@ -1,0 +1,133 @@
+//! What a custom filter's service is told: the request and the user, but no credential of doorward's.
+
+use actix_web::http::StatusCode;
+use actix_web::http::header::{self, HeaderName, HeaderValue};
+use percent_encoding::percent_decode_str;
+
+use crate::config::{Cas, Config};
+use crate::filters::Chains;
+use crate::upstream::headers::{is_hop_by_hop, items};
+use crate::web::{Answer, Exchange, IDENTITY_HEADERS, cookie_pairs, identity_headers};
+
+type Headers = Vec<(HeaderName, HeaderValue)>;
+
+pub(super) fn headers(exchange: &Exchange<'_>) -> Result<Headers, Answer> {
+    let (visit, config) = (&exchange.visit, &exchange.realm.config);
+    let mut headers = client_headers(exchange);
+    headers.extend(Chains::other_cookies(exchange).map(|cookies| (header::COOKIE, cookies)));
+    let facts = [
+        ("x-forwarded-method", visit.method.to_string()),
+        ("x-forwarded-proto", visit.scheme().to_owned()),
+        ("x-forwarded-host", visit.authority.to_owned()),
+        ("x-forwarded-uri", without_credentials(&visit.target(), config)),
+        ("x-forwarded-for", visit.client.to_string()),
+    ];
+    let referer =
+        visit.header(header::REFERER).map(|url| ("referer", without_credentials(url, config)));
+    for (name, text) in facts.into_iter().chain(referer) {
+        let value =
+            HeaderValue::try_from(text).map_err(|_| Answer::status(StatusCode::BAD_REQUEST))?;
+        headers.push((HeaderName::from_static(name), value));
+    }
+    if let Some(user) = exchange.identity.user().filter(|user| user.may_come_from(visit.client)) {
+        let values =
+            identity_headers(user, &[], &exchange.realm.policy.hierarchy).ok_or_else(|| {
+                Answer::because(StatusCode::FORBIDDEN, "this user's name cannot be passed on")
+            })?;
+        headers.extend(
+            IDENTITY_HEADERS.into_iter().zip(values).filter(|(_, value)| !value.is_empty()),
+        );
+    }
+    headers.extend(exchange.app.added_headers.iter().cloned());
+    Ok(headers)
+}
+
+/// Credentials are told by the config, since the filter that consumes one may not have run yet.
+fn client_headers(exchange: &Exchange<'_>) -> Headers {
+    let (sent, config) = (exchange.visit.headers.0, &exchange.realm.config);
+    let key_headers =
+        config.http.iter().filter_map(|http| http.api_key.as_ref()?.header.as_deref());
+    let vouched = Chains::vouched_headers(config);
+    let for_this_hop = sent.get_all(header::CONNECTION).flat_map(|line| items(line.as_bytes()));
+    let withheld: Vec<String> = key_headers
+        // A filter may trade the client's token for the app's.
+        .chain(vouched.iter().map(HeaderName::as_str).filter(|name| *name != "authorization"))
+        .chain(for_this_hop.filter_map(|name| std::str::from_utf8(name).ok()))
+        .chain(exchange.app.added_headers.iter().map(|(name, _)| name.as_str()))
+        .map(as_apps_read)
+        .collect();
+    let takes_basic = config.http.iter().any(|http| http.http_basic.is_some());
+    let is_passed = |name: &HeaderName, value: &HeaderValue| {
+        let is_basic =
+            value.as_bytes().get(..5).is_some_and(|start| start.eq_ignore_ascii_case(b"basic"));
+        let spelling = as_apps_read(name.as_str());
+        !(is_reserved(name)
+            || is_about_the_answer(&spelling)
+            || withheld.contains(&spelling)
+            || spelling == "referer"
+            || (name == header::AUTHORIZATION && takes_basic && is_basic))
+    };
+    sent.iter()
+        .filter(|(name, value)| is_passed(name, value))
+        .map(|(name, value)| (name.clone(), value.clone()))
+        .collect()
+}
+
+/// Many servers give `Remote_User` and `Remote-User` to a program under one name.
+fn as_apps_read(name: &str) -> String {
+    name.to_ascii_lowercase().replace(|letter: char| !letter.is_ascii_alphanumeric(), "-")
+}
+
+/// Headers that describe the request or its user, which only doorward may write.
+pub(super) fn is_reserved(name: &HeaderName) -> bool {
+    let name = as_apps_read(name.as_str());
+    is_hop_by_hop(&name)
+        || IDENTITY_HEADERS.iter().any(|own| own.as_str() == name)
+        || ["x-forwarded-", "x-original-", "content-"].iter().any(|start| name.starts_with(start))
+        || ["host", "cookie", "forwarded", "x-real-ip", "x-rewrite-url", "expect", "proxy"]
+            .contains(&name.as_str())
+}
+
+/// These would make the service answer 304 or 416 for its own resource, or open a WebSocket.
+fn is_about_the_answer(name: &str) -> bool {
+    ["range", "accept-encoding"].contains(&name)
+        || ["if-", "sec-websocket-"].iter().any(|start| name.starts_with(start))
+}
+
+/// Takes API keys and CAS tickets out of a URL, and keeps the rest byte for byte.
+fn without_credentials(url: &str, config: &Config) -> String {
+    let Some((page, query)) = url.split_once('?') else { return url.to_owned() };
+    let decoded = |path: &str| percent_decode_str(path).decode_utf8_lossy().into_owned();
+    let is_service = |cas: &Cas| decoded(page).ends_with(&decoded(cas.service_url.path()));
+    let is_credential = |name: &str| {
+        config.http.iter().any(|http| {
+            http.api_key.as_ref().is_some_and(|key| key.parameter.as_deref() == Some(name))
+                || (name == "ticket" && http.cas.as_ref().is_some_and(is_service))
+        })
+    };
+    let is_kept = |pair: &&str| {
+        form_urlencoded::parse(pair.as_bytes()).next().is_none_or(|(name, _)| !is_credential(&name))
+    };
+    match query.split('&').filter(is_kept).collect::<Vec<_>>().join("&") {
+        rest if rest.is_empty() => page.to_owned(),
+        rest => format!("{page}?{rest}"),
+    }
+}
+
+/// Whether a cookie, written `name=…`, has one of these names.
+pub(super) fn is_one_of(cookie: &[u8], names: &[String]) -> bool {
+    // `=a=b` has no name, and comes back from the browser as `a=b`.
+    let mut parts = cookie.split(|byte| *byte == b'=').map(<[u8]>::trim_ascii);
+    let name = parts.find(|part| !part.is_empty()).unwrap_or_default();
+    names.iter().any(|known| known.as_bytes() == name)
+}
+
+impl Chains {
+    /// The request's cookies that are not doorward's own, as one header.
+    pub fn other_cookies(exchange: &Exchange<'_>) -> Option<HeaderValue> {
+        let own = Self::own_cookies(&exchange.realm.config);
+        let others: Vec<&[u8]> =
+            cookie_pairs(exchange.visit.headers.0).filter(|pair| !is_one_of(pair, &own)).collect();
+        HeaderValue::from_bytes(&others.join(&b"; "[..])).ok().filter(|value| !value.is_empty())
+    }
+}
