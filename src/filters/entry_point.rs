@@ -7,6 +7,9 @@ use super::return_url::RETURN_PARAMETER;
 use crate::policy::Via;
 use crate::web::{Answer, Exchange, Wants, redirect};
 
+/// With a longer query, a redirect would not fit nginx's default buffer for response headers.
+const LONGEST_RETURN_QUERY: usize = 3_200;
+
 impl Chain {
     pub fn ask_to_sign_in(&self, exchange: &mut Exchange<'_>) -> Answer {
         let is_redirected = match exchange.wants() {
@@ -82,5 +85,10 @@ fn with_return(page: &str, exchange: &Exchange<'_>) -> String {
     let query = form_urlencoded::Serializer::new(String::new())
         .append_pair(RETURN_PARAMETER, &(origin + &visit.target()))
         .finish();
-    format!("{page}{}{query}", if page.contains('?') { '&' } else { '?' })
+    if query.len() > LONGEST_RETURN_QUERY {
+        return page.to_owned();
+    }
+    let (page, fragment) =
+        page.find('#').and_then(|at| page.split_at_checked(at)).unwrap_or((page, ""));
+    format!("{page}{}{query}{fragment}", if page.contains('?') { '&' } else { '?' })
 }
