@@ -1,9 +1,11 @@
 //! Access control lists, guards on data, and templates in mounts.
 
 mod acls;
+mod apps;
 mod files;
 mod model;
 mod newsroom;
+mod requests;
 mod templates;
 
 use crate::support::{Scenario, USERS};

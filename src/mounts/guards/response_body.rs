@@ -1,12 +1,14 @@
 //! Reads a mount's response whole, within limits of size and time.
 
 use std::error::Error;
+use std::fmt;
 use std::time::Duration;
-use std::{fmt, io};
 
 use actix_web::body::{BodySize, BoxBody, MessageBody, to_bytes_limited};
 use actix_web::http::StatusCode;
 use bytes::Bytes;
+
+use crate::upstream::Fault;
 
 /// A mount's `timeout` ends a silence. This ends a trickle too, with a second more for each 32 KiB allowed.
 const LEAST_TIME: Duration = Duration::from_secs(30);
@@ -45,12 +47,11 @@ async fn read_within(body: BoxBody, limit: usize, time: Duration) -> Result<Byte
     if matches!(body.size(), BodySize::Sized(size) if size > limit as u64) {
         return Err(Unread::TooLarge(limit));
     }
-    let is_silence = |cause: &(dyn Error + 'static)| {
-        cause.downcast_ref().is_some_and(|it: &io::Error| it.kind() == io::ErrorKind::TimedOut)
-    };
     match tokio::time::timeout(time, to_bytes_limited(body, limit)).await {
         Ok(Ok(Ok(bytes))) => Ok(bytes),
-        Ok(Ok(Err(cause))) if is_silence(&*cause) => Err(Unread::TooSlow),
+        Ok(Ok(Err(cause))) if matches!(cause.downcast_ref(), Some(Fault::TimedOut)) => {
+            Err(Unread::TooSlow)
+        }
         Ok(Ok(Err(cause))) => Err(Unread::Broken(cause)),
         Ok(Err(_)) => Err(Unread::TooLarge(limit)),
         Err(_) => Err(Unread::TooSlow),
@@ -68,7 +69,7 @@ mod tests {
     fn a_body_that_trickles_for_ever_is_given_up() {
         let trickle = stream::unfold((), async |()| {
             tokio::time::sleep(Duration::from_millis(2)).await;
-            Some((Ok::<_, io::Error>(Bytes::from_static(b" ")), ()))
+            Some((Ok::<_, Fault>(Bytes::from_static(b" ")), ()))
         });
         let reading =
             read_within(BodyStream::new(trickle).boxed(), 1 << 20, Duration::from_millis(30));
