@@ -38,6 +38,7 @@ pub struct Chains(Vec<Chain>);
 impl Chains {
     pub fn compile(config: &Config, reader: &mut Reader) -> Self {
         session::check_settings(config, &mut reader.diagnostics);
+        super::cas::check_service_urls(config, &mut reader.diagnostics);
         let returns = ReturnUrls::compile(config, &mut reader.diagnostics);
         Self(
             config
@@ -180,6 +181,24 @@ impl Chain {
         {
             if let Stage::Custom(position) = stage {
                 self.run_custom(*position, exchange).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs the filters that only refuse, for a request that another block has identified and
+    /// that an app might take for one of this block's.
+    pub async fn run_guarding_filters(
+        &self,
+        exchange: &mut Exchange<'_>,
+        route: &Route<'_>,
+    ) -> Flow {
+        for stage in &self.stages {
+            match *stage {
+                Stage::BuiltIn(FilterName::Channel) => channel::run(exchange, route.channel)?,
+                Stage::BuiltIn(FilterName::Csrf) => self.csrf.run(exchange)?,
+                Stage::Custom(position) => self.run_custom(position, exchange).await?,
+                Stage::BuiltIn(_) => {}
             }
         }
         Ok(())

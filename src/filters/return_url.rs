@@ -22,7 +22,6 @@ pub(super) struct ReturnUrls {
 
 impl ReturnUrls {
     pub fn compile(config: &Config, diagnostics: &mut Diagnostics) -> Self {
-        super::cas::check_service_urls(config, diagnostics);
         let listed = config
             .forward_auth
             .iter()

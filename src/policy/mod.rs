@@ -7,6 +7,7 @@
 mod access;
 mod acl;
 mod block;
+mod check;
 mod decision;
 pub mod expression;
 mod hierarchy;
@@ -16,19 +17,22 @@ mod path;
 pub mod pattern;
 mod question;
 mod request;
+mod route;
 mod rows;
 mod rule;
 
 pub use access::{Access, Attribute, Counting, Vote};
 pub use acl::{Acl, AclEntry, Acls, ObjectId, Sid, StoredAcls, permission_mask};
 pub use block::{Block, Entrance, RuleSource};
-pub use decision::{Check, Decision, Granted, Ground, Refused, Route};
+pub use check::{Check, Ground};
+pub use decision::{Decision, Granted, Refused};
 pub use hierarchy::Hierarchy;
 pub use identity::{Identity, Principal, fold_name};
 pub use mount_table::MountPoint;
 pub use path::{CleanPath, PathError, encode_path};
 pub use question::Question;
 pub use request::{HeaderLookup, NoHeaders, Request, Via, normal_host};
+pub use route::Route;
 pub use rows::{DatabaseRules, Row};
 pub use rule::{Guards, Rule, RuleSet};
 

@@ -128,6 +128,11 @@ impl Site {
         if let Some(chain) = chain {
             chain.after_authorization(exchange).await?;
         }
+        if route.checks.len() > 1 {
+            for other in route.other_blocks().filter_map(|block| self.chains.of(block)) {
+                Box::pin(other.run_guarding_filters(exchange, route)).await?;
+            }
+        }
         Ok(granted)
     }
 

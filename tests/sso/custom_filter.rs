@@ -254,3 +254,24 @@ fn mistakes_are_named() {
         );
     }
 }
+
+#[test]
+fn another_spelling_does_not_slip_past_a_blocks_filters() {
+    run_case(
+        r#"-- doorward.toml --
+mount = [{ path = "/", proxy = "${env:UPSTREAM}" }]
+[[http]]
+pattern = "/paid/**"
+custom-filter = [{ url = "${env:UPSTREAM}/status/402", before = "authorization" }]
+intercept-url = [{ pattern = "/**", access = "permitAll" }]
+[[http]]
+csrf.disabled = true
+intercept-url = [{ pattern = "/**", access = "permitAll" }]
+-- steps --
+- GET /paid/a => 402
+- GET /PAID/a => 402
+- POST /PAID/a "header=Sec-Fetch-Site: cross-site" => 403
+- POST /free/a "header=Sec-Fetch-Site: cross-site" => 200
+"#,
+    );
+}
