@@ -118,22 +118,12 @@ impl Realm {
     pub fn can_access(
         &self,
         method: &str,
-        url: &str,
+        link: &str,
         from: &Request<'_>,
         identity: &Identity,
         stored: &StoredAcls,
     ) -> bool {
-        let (folder, _) = from.path.as_str().rsplit_once('/').unwrap_or_default();
-        let url = match url {
-            absolute if absolute.starts_with('/') || absolute.contains("://") => {
-                absolute.to_owned()
-            }
-            relative => format!(
-                "{}/{}",
-                crate::policy::encode_path(folder),
-                relative.trim_start_matches("./")
-            ),
-        };
+        let Some(url) = from.follow(link) else { return false };
         Question::new(&self.policy, method, &url, from.host, from.client, Via::Direct).is_ok_and(
             |mut question| {
                 if self.config.forward_auth.is_some()

@@ -1,19 +1,19 @@
 //! From a judged path to the one file that it names.
 
 use std::fs::Metadata;
-use std::io::{self, ErrorKind};
+use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use quick_cache::sync::Cache;
-use quick_cache::{Equivalent, Weighter};
-use unicode_normalization::UnicodeNormalization;
 
+use super::cache::{Asked, TargetCache};
 use super::content::media_type;
-use super::{Coding, Content, Private};
+use super::private::COPY_SUFFIXES;
+use super::tree::Entry;
+use super::{Coding, Content, Listed, Private, Tree};
 use crate::clock::Moment;
 use crate::config::{Diagnostics, Fingerprint, Matcher, Mount};
 use crate::policy::CleanPath;
@@ -21,7 +21,6 @@ use crate::policy::pattern::{Fit, Pattern, Regexes};
 
 /// How long what was learnt of a file is believed.
 pub(super) const FRESH_FOR: Duration = Duration::from_millis(500);
-const CACHE_BYTES: u64 = 64 << 20;
 
 #[derive(Clone)]
 pub enum Target {
@@ -49,32 +48,15 @@ pub struct File {
     pub siblings: Vec<(Coding, Arc<Content>)>,
 }
 
-pub struct Listed {
-    pub name: String,
-    pub is_folder: bool,
-    pub size: u64,
-    pub modified: Moment,
-}
-
 pub struct Folder {
     mount: usize,
     prefix: String,
-    root: PathBuf,
+    tree: Tree,
     index: Vec<String>,
     fallback: Option<String>,
     listing: bool,
-    follow_symlinks: bool,
     render: Vec<Pattern>,
-    private: Arc<Private>,
     cache: Arc<TargetCache>,
-}
-
-enum Entry {
-    File(PathBuf, Metadata),
-    Folder(PathBuf),
-    Absent,
-    /// It is not served, and no fallback stands in for it.
-    Refused,
 }
 
 impl Folder {
@@ -134,15 +116,26 @@ impl Folder {
         Some(Self {
             mount: index,
             prefix: mount.path.trim_end_matches('/').to_owned(),
-            root: root.to_owned(),
+            tree: Tree {
+                root: root.to_owned(),
+                follow_symlinks: mount.follow_symlinks,
+                private: Arc::clone(private),
+            },
             index: mount.index.to_vec(),
             fallback,
             listing: mount.listing,
-            follow_symlinks: mount.follow_symlinks,
             render,
-            private: Arc::clone(private),
             cache: Arc::clone(cache),
         })
+    }
+
+    /// The text of a file inside the mount, for a template to include.
+    pub fn read_text(&self, name: &str) -> io::Result<Option<String>> {
+        self.tree.read_text(name)
+    }
+
+    pub fn list(&self, path: &str, now: Moment) -> io::Result<Vec<Listed>> {
+        self.tree.list(path.strip_prefix(&self.prefix).unwrap_or(path), now)
     }
 
     /// What a decoded request path leads to.
@@ -158,7 +151,7 @@ impl Folder {
         let Some(name) = path.strip_prefix(&self.prefix) else { return Target::Missing };
         let target = self.find_target(name, known, now).unwrap_or_else(|error| {
             Target::Unreadable(
-                format!("cannot read {path:?} in {}: {error}", self.root.display()).into(),
+                format!("cannot read {path:?} in {}: {error}", self.tree.root.display()).into(),
             )
         });
         match &target {
@@ -174,7 +167,7 @@ impl Folder {
     }
 
     fn find_target(&self, name: &str, known: Option<&File>, now: Moment) -> io::Result<Target> {
-        match self.entry(name, now)? {
+        match self.tree.entry(name, now)? {
             Entry::File(..) if name.ends_with('/') => return Ok(Target::Missing),
             Entry::File(real, metadata) => {
                 return self.file(name, false, real, &metadata, known, now);
@@ -183,7 +176,7 @@ impl Folder {
             Entry::Folder(_) if !name.ends_with('/') => return Ok(Target::FolderWithoutSlash),
             Entry::Folder(_) => {
                 for index in self.index.iter().map(|index| format!("{name}{index}")) {
-                    if let Entry::File(real, metadata) = self.entry(&index, now)? {
+                    if let Entry::File(real, metadata) = self.tree.entry(&index, now)? {
                         return self.file(&index, true, real, &metadata, known, now);
                     }
                 }
@@ -195,7 +188,7 @@ impl Folder {
         }
         let Some(fallback) = &self.fallback else { return Ok(Target::Missing) };
         let known = self.cache.get(&Asked(self.mount, &format!("{}{fallback}", self.prefix)));
-        match self.entry(fallback, now)? {
+        match self.tree.entry(fallback, now)? {
             Entry::File(real, metadata) => self.file(
                 fallback,
                 true,
@@ -226,12 +219,15 @@ impl Folder {
             });
             unchanged.cloned().unwrap_or_else(|| Arc::new(Content::new(real, metadata)))
         };
+        if self.is_copy_of_template(name, &real) {
+            return Ok(Target::Missing);
+        }
         let mut original = None;
         if let Some(stem) = Coding::ALL
             .iter()
             .find_map(|coding| name.strip_suffix(coding.extension()))
             .filter(|_| !stands_in)
-            && let Entry::File(real, _) = self.entry(stem, now)?
+            && let Entry::File(real, _) = self.tree.entry(stem, now)?
         {
             if self.is_template(stem, &real) {
                 return Ok(Target::Missing);
@@ -249,8 +245,10 @@ impl Folder {
         for coding in Coding::ALL {
             // An older sibling was made from an older file.
             if let Entry::File(real, sibling) =
-                self.entry(&format!("{name}{}", coding.extension()), now)?
+                self.tree.entry(&format!("{name}{}", coding.extension()), now)?
                 && sibling.mtime() >= metadata.mtime()
+                && !self.is_template(name, &real)
+                && !self.is_copy_of_template(name, &real)
             {
                 siblings.push((coding, content(real, &sibling)));
             }
@@ -275,6 +273,7 @@ impl Folder {
             return false;
         }
         let real_name = self
+            .tree
             .root
             .canonicalize()
             .ok()
@@ -288,153 +287,11 @@ impl Folder {
         })
     }
 
-    /// The text of a file inside the mount, for a template to include.
-    pub fn read_text(&self, name: &str) -> io::Result<Option<String>> {
-        let Ok(name) = CleanPath::from_decoded(name) else { return Ok(None) };
-        let Entry::File(real, metadata) = self.entry(name.as_str(), Moment::now())? else {
-            return Ok(None);
-        };
-        match Content::new(real, &metadata).open()? {
-            super::Body::Memory(bytes) => {
-                crate::config::decode(&bytes, crate::config::Encoding::Unicode)
-                    .map(Some)
-                    .map_err(io::Error::other)
-            }
-            super::Body::Disk(_) => {
-                Err(io::Error::other("a template may not be larger than 1 MiB"))
-            }
-        }
+    /// A compressed copy or an editor's backup holds the source too, under whatever name it is linked.
+    fn is_copy_of_template(&self, name: &str, real: &Path) -> bool {
+        let suffixes = Coding::ALL.map(Coding::extension).into_iter().chain(COPY_SUFFIXES);
+        let original = suffixes.into_iter().find_map(|suffix| real.to_str()?.strip_suffix(suffix));
+        original.is_some_and(|original| self.is_template(name, Path::new(original)))
+            && !self.is_template(name, real)
     }
-
-    fn entry(&self, name: &str, now: Moment) -> io::Result<Entry> {
-        match self.resolve(name, now) {
-            Err(error)
-                if matches!(
-                    error.kind(),
-                    ErrorKind::NotFound | ErrorKind::NotADirectory | ErrorKind::InvalidFilename
-                ) =>
-            {
-                Ok(Entry::Absent)
-            }
-            Err(error)
-                if error.kind() == ErrorKind::PermissionDenied
-                    || error.raw_os_error() == Some(rustix::io::Errno::LOOP.raw_os_error()) =>
-            {
-                Ok(Entry::Refused)
-            }
-            outcome => outcome,
-        }
-    }
-
-    fn resolve(&self, name: &str, now: Moment) -> io::Result<Entry> {
-        let segments = || name.split('/').filter(|segment| !segment.is_empty());
-        if segments().any(is_hidden) {
-            return Ok(Entry::Refused);
-        }
-        let root = self.root.canonicalize()?;
-        let mut real = root.clone();
-        for segment in segments() {
-            let own = real.join(segment).symlink_metadata()?;
-            if !is_spelt_exactly(&real, segment, &own)? {
-                return Ok(Entry::Refused);
-            }
-            real.push(segment);
-            if own.is_symlink() {
-                real = real.canonicalize()?;
-                if !self.follow_symlinks && !real.starts_with(&root) {
-                    return Ok(Entry::Refused);
-                }
-            }
-        }
-        let metadata = real.symlink_metadata()?;
-        Ok(match metadata {
-            _ if self.private.resolved(now).hides(&real, &metadata) => Entry::Refused,
-            _ if metadata.is_dir() => Entry::Folder(real),
-            _ if metadata.is_file() => Entry::File(real, metadata),
-            _ => Entry::Refused,
-        })
-    }
-
-    /// The entries of a folder that could be served, folders first. This reads the disk at length.
-    pub fn list(&self, path: &str, now: Moment) -> io::Result<Vec<Listed>> {
-        let name = path.strip_prefix(&self.prefix).unwrap_or(path);
-        let Entry::Folder(real) = self.entry(name, now)? else { return Ok(Vec::new()) };
-        let (private, mut listed) = (self.private.resolved(now), Vec::new());
-        for found in real.read_dir()? {
-            let found = found?;
-            let (Ok(own_name), Ok(own)) = (found.file_name().into_string(), found.metadata())
-            else {
-                continue;
-            };
-            let metadata = match own {
-                _ if is_hidden(&own_name) || private.hides(&found.path(), &own) => continue,
-                own if own.is_file() || own.is_dir() => own,
-                _ => match self.entry(&format!("{name}{own_name}"), now)? {
-                    Entry::File(_, metadata) => metadata,
-                    Entry::Folder(real) => real.metadata()?,
-                    Entry::Absent | Entry::Refused => continue,
-                },
-            };
-            listed.push(Listed {
-                name: own_name,
-                is_folder: metadata.is_dir(),
-                size: metadata.len(),
-                modified: metadata.modified()?.into(),
-            });
-        }
-        listed.sort_by_cached_key(|entry| (!entry.is_folder, entry.name.to_lowercase()));
-        Ok(listed)
-    }
-}
-
-fn is_hidden(segment: &str) -> bool {
-    segment.starts_with('.') && segment != ".well-known"
-}
-
-/// Some filesystems ignore case or the form of accents. Only where another spelling finds the
-/// same file is the folder read to see which one is its own.
-fn is_spelt_exactly(folder: &Path, name: &str, own: &Metadata) -> io::Result<bool> {
-    let finds_same = |other: &String| {
-        other != name
-            && folder
-                .join(other)
-                .symlink_metadata()
-                .is_ok_and(|found| (found.dev(), found.ino()) == (own.dev(), own.ino()))
-    };
-    let other_case = if name.chars().any(char::is_uppercase) {
-        name.to_lowercase()
-    } else {
-        name.to_uppercase()
-    };
-    let is_ambiguous = finds_same(&other_case)
-        || (!name.is_ascii()
-            && [name.nfc().collect(), name.nfd().collect()].iter().any(finds_same));
-    Ok(!is_ambiguous || folder.read_dir()?.flatten().any(|entry| entry.file_name() == name))
-}
-
-/// Keyed by mount and path.
-pub(super) type TargetCache = Cache<(usize, String), (Moment, Arc<File>), ByBytes>;
-
-#[derive(Hash)]
-struct Asked<'a>(usize, &'a str);
-
-impl Equivalent<(usize, String)> for Asked<'_> {
-    fn equivalent(&self, (mount, path): &(usize, String)) -> bool {
-        self.0 == *mount && self.1 == path
-    }
-}
-
-#[derive(Clone)]
-pub(super) struct ByBytes;
-
-impl Weighter<(usize, String), (Moment, Arc<File>)> for ByBytes {
-    fn weight(&self, (_, path): &(usize, String), (_, file): &(Moment, Arc<File>)) -> u64 {
-        let siblings: u64 = file.siblings.iter().map(|(_, content)| content.weight()).sum();
-        1_024 + path.len() as u64 + file.content.weight() + siblings
-    }
-}
-
-pub(super) fn new_cache() -> TargetCache {
-    // The estimate also bounds the number of shards, each of which must fit the largest file.
-    Cache::with_weighter(512, CACHE_BYTES, ByBytes)
 }

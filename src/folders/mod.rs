@@ -1,14 +1,18 @@
 //! The folders of directory mounts: which file a path names, and which files are never served.
 
+mod cache;
 mod content;
 mod folder;
 mod private;
+mod tree;
 
 use std::sync::Arc;
 
 pub use content::{Body, Coding, Content};
-pub use folder::{File, Folder, Listed, Target};
+pub use folder::{File, Folder, Target};
 use private::Private;
+pub use tree::Listed;
+use tree::Tree;
 
 use crate::clock::Moment;
 use crate::config::{Config, Mount, Reader};
@@ -22,7 +26,7 @@ pub struct Folders {
 
 impl Folders {
     pub fn compile(config: &Config, reader: &mut Reader) -> Self {
-        let (private, cache) = (Arc::new(Private::default()), Arc::new(folder::new_cache()));
+        let (private, cache) = (Arc::new(Private::default()), Arc::new(cache::new_cache()));
         let compile = |(index, mount): (usize, &Mount)| {
             Folder::compile(
                 index,

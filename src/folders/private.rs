@@ -12,7 +12,7 @@ use crate::clock::Moment;
 use crate::config::Fingerprint;
 
 /// What editors and operators add to the name of a copy.
-const COPY_SUFFIXES: [&str; 8] = ["", "~", ".bak", ".old", ".orig", ".new", ".tmp", ".save"];
+pub(super) const COPY_SUFFIXES: [&str; 7] = ["~", ".bak", ".old", ".orig", ".new", ".tmp", ".save"];
 
 #[derive(Default)]
 pub(super) struct Private {

@@ -8,7 +8,6 @@ use actix_web::http::header::HeaderMap;
 use minijinja::value::Serde;
 use minijinja::{AutoEscape, Environment, Error, ErrorKind, Value, context};
 use parking_lot::RwLock;
-use url::{Position, Url};
 
 use crate::policy::expression::Scope;
 use crate::policy::{
@@ -169,25 +168,9 @@ impl Viewer {
     }
 
     fn can_access(&self, link: &str, method: &str) -> bool {
-        self.resolve(link).is_some_and(|url| {
-            self.with_request(|request, _, stored| {
-                self.realm.can_access(method, &url, request, &self.identity, stored)
-            })
+        self.with_request(|request, _, stored| {
+            self.realm.can_access(method, link, request, &self.identity, stored)
         })
-    }
-
-    /// Where a browser goes when it follows this link from the page, if that is a web address.
-    fn resolve(&self, link: &str) -> Option<String> {
-        // It stands for the page's own host, which may be empty or otherwise unfit for a URL.
-        const HERE: &str = "here.invalid";
-        let page = format!("http://{HERE}{}?{}", self.path.encoded(), self.query);
-        let url = Url::parse(&page).ok()?.join(link).ok()?;
-        let target = &url[Position::BeforePath..Position::AfterQuery];
-        match (url.scheme(), url.host_str()?) {
-            ("http", HERE) => Some(target.to_owned()),
-            (scheme @ ("http" | "https"), host) => Some(format!("{scheme}://{host}{target}")),
-            _ => None,
-        }
     }
 
     fn has_permission(&self, id: &Value, class: &str, permission: &Value) -> Result<bool, Error> {

@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::net::IpAddr;
 
+use url::{Position, Url};
+
 use super::CleanPath;
 use super::expression::EvalError;
 
@@ -44,6 +46,20 @@ pub struct Request<'a> {
 impl<'a> Request<'a> {
     pub fn is_read(&self) -> bool {
         matches!(self.method, "GET" | "HEAD")
+    }
+
+    /// Where a browser goes when it follows this link from the page, if that is a web address.
+    pub fn follow(&self, link: &str) -> Option<String> {
+        // It stands for the page's own host, which may be empty or otherwise unfit for a URL.
+        const HERE: &str = "here.invalid";
+        let page = format!("http://{HERE}{}?{}", self.path.encoded(), self.query);
+        let url = Url::parse(&page).ok()?.join(link).ok()?;
+        let target = &url[Position::BeforePath..Position::AfterQuery];
+        match (url.scheme(), url.host_str()?) {
+            ("http", HERE) => Some(target.to_owned()),
+            (scheme @ ("http" | "https"), host) => Some(format!("{scheme}://{host}{target}")),
+            _ => None,
+        }
     }
 
     /// A query parameter. It is an error if there are several, since the app might read another.

@@ -207,6 +207,22 @@ fn no_request_gives_the_source() {
 }
 
 #[test]
+fn a_link_that_poses_as_a_compressed_sibling_gives_no_source() {
+    let mut site = rendering();
+    site.write("site/a.txt", "plain");
+    site.write("site/page.html", "{# hush #}");
+    site.write("site/page.html.gz", gzip("{# hush #}"));
+    site.run(
+        r#"! link site/a.txt.gz page.html
+           ! link site/packed.bin page.html.gz
+           - GET /a.txt "header=Accept-Encoding: gzip" => 200 has=plain
+           - GET /packed.bin => 404
+           ! write site/page.html~ site/page.html
+           - GET /page.html~ => 404"#,
+    );
+}
+
+#[test]
 fn other_files_are_sent_as_they_are() {
     let mut site = rendering();
     site.write("site/a.txt", "{{ user }}");

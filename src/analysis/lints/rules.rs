@@ -45,7 +45,8 @@ pub fn lint(realm: &Realm, diagnostics: &mut Diagnostics) {
                 let message = format!("on an unsafe method, `{key}` runs after the app has acted");
                 diagnostics.warning(place_of(key), message).help(
                     "it can withhold the response but not undo the request: give this rule \
-                     `method = \"GET\"`, and guard the others with `access` or `pre-authorize`",
+                     `method = \"GET\"`, and add a second rule for the same pattern that denies the \
+                     other methods, or guards them with `pre-authorize`",
                 );
             }
             taken.extend(rule.methods.iter().map(|one| (&rule.pattern.text, one.as_str())));

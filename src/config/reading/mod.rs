@@ -5,6 +5,7 @@
 
 #[macro_use]
 pub(super) mod declare;
+mod collections;
 mod diagnostics;
 mod encoding;
 mod inputs;
@@ -15,10 +16,11 @@ mod reader;
 mod source;
 mod values;
 
+pub use collections::{List, Named, OneOrMany};
 pub use declare::Origin;
 pub use diagnostics::{Diagnostic, Diagnostics, Severity, closest};
 pub use encoding::{Encoding, decode};
 pub use inputs::{Fingerprint, Inputs};
 pub use reader::{Reader, Setting};
 pub use source::{Place, Source};
-pub use values::{List, Named, Network, OneOrMany, Scalar, Secret};
+pub use values::{Network, Scalar, Secret};
