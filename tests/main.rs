@@ -16,6 +16,7 @@ mod analysis;
 mod authoring;
 mod core;
 mod data;
+mod fuzzing;
 mod gateway;
 mod ldap;
 mod operations;

@@ -76,7 +76,8 @@ def _start_sessions(server: Server, count: int) -> dict[str, str]:
 
 
 def sessions(bench: Bench) -> None:
-    contenders, config = [], doorward_config()
+    contenders: list[Contender] = []
+    config = doorward_config()
     for count in (10, 100_000):
         server = bench.doorward(config)
         with ThreadPoolExecutor(10) as clients:

@@ -156,3 +156,21 @@ fn every_toml_example_loads() {
     }
     assert!(failures.is_empty() && count > 20, "{failures}");
 }
+
+#[test]
+fn every_test_that_the_threat_model_names_exists() {
+    let text = std::fs::read_to_string(root().join("docs/security.md")).unwrap();
+    let listed = std::process::Command::new(std::env::current_exe().unwrap())
+        .arg("--list")
+        .output()
+        .unwrap()
+        .stdout;
+    let (listed, name) =
+        (String::from_utf8(listed).unwrap(), Regex::new(r"`(\w+(?:::\w+)+)`").unwrap());
+    let missing: Vec<_> = name
+        .captures_iter(&text)
+        .map(|found| found[1].to_owned())
+        .filter(|name| !listed.contains(&format!("{name}: test")))
+        .collect();
+    assert!(name.is_match(&text) && missing.is_empty(), "{missing:?}");
+}
