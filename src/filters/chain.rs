@@ -14,7 +14,7 @@ use super::x509::X509;
 use super::{Flow, SecurityHeaders, channel, logout, remember_me, session};
 use crate::config::{Config, Diagnostics, FilterName, Http, Origin, Reader, Stage};
 use crate::policy::{CleanPath, Entrance, Route};
-use crate::web::{Exchange, SAVED_REQUEST_COOKIE, is_cookie_name};
+use crate::web::{Exchange, SAVED_REQUEST_COOKIE, Screen, is_cookie_name};
 
 pub struct Chain {
     /// The block's table, without its rules.
@@ -73,6 +73,10 @@ impl Chains {
             .collect()
     }
 
+    pub fn screen(config: &Config) -> Screen {
+        Screen::new(Self::own_cookies(config), Self::vouched_headers(config).iter())
+    }
+
     /// Lets the block that sent a visitor to a shared login URL be the one that answers it.
     pub fn prefer_sender<'a>(&self, exchange: &Exchange<'a>, route: &mut Route<'a>) {
         let (policy, visit) = (&exchange.realm.policy, &exchange.visit);
@@ -113,7 +117,7 @@ impl Chain {
             custom: http
                 .custom_filter
                 .iter()
-                .map(|table| CustomFilter::compile(table, reader))
+                .map(|table| CustomFilter::compile(table, Chains::screen(config), reader))
                 .collect(),
             http: Http { intercept_url: Vec::new(), ..http.clone() },
         }

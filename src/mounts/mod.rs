@@ -9,20 +9,13 @@ mod proxy;
 
 use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
-use actix_web::http::header::HeaderName;
 
 use self::directory::Directory;
 use self::proxy::Proxy;
 use crate::config::{self, Reader};
 use crate::policy::{CleanPath, Granted, Refused};
 use crate::realm::Realm;
-use crate::web::{Answer, Exchange};
-
-/// What no app may receive from a client, on any route, beyond the identity headers.
-pub struct Reserved {
-    pub cookies: Vec<String>,
-    pub headers: Vec<HeaderName>,
-}
+use crate::web::{Answer, Exchange, Screen};
 
 enum Mount {
     Directory(Directory),
@@ -45,7 +38,7 @@ impl<T: Into<Answer>> From<T> for Stop<'_> {
 }
 
 impl Mounts {
-    pub fn compile(realm: &Realm, reserved: &Reserved, reader: &mut Reader) -> Self {
+    pub fn compile(realm: &Realm, screen: &Screen, reader: &mut Reader) -> Self {
         let compile =
             |(index, table): (usize, &config::Mount)| match (&table.directory, &table.proxy) {
                 (Some(_), None) => {
@@ -62,7 +55,7 @@ impl Mounts {
                         "on a proxy mount",
                         &mut reader.diagnostics,
                     );
-                    Proxy::compile(table, url, reserved, reader)
+                    Proxy::compile(table, url, screen, reader)
                         .map(|proxy| Mount::Proxy(Box::new(proxy)))
                 }
                 _ if table.origin.has_errors() => None,

@@ -8,18 +8,20 @@ use super::tls::Tls;
 use crate::analysis;
 use crate::config::{Config, Diagnostics, Gated, Inputs, Reader};
 use crate::filters::{Chains, SecurityHeaders};
-use crate::mounts::{Mounts, Reserved};
+use crate::mounts::Mounts;
 use crate::pages::Pages;
 use crate::policy::Access;
 use crate::realm::Realm;
 use crate::session::store::RedisTarget;
 use crate::telemetry::AuditTarget;
+use crate::web::Screen;
 
 /// Everything that is built from the config, and replaced whole on a reload.
 pub struct Site {
     pub realm: Arc<Realm>,
     pub(super) chains: Chains,
     pub(super) mounts: Mounts,
+    pub(super) screen: Screen,
     pub(super) pages: Pages,
     /// For answers that no block gives.
     pub(super) default_headers: Option<SecurityHeaders>,
@@ -102,10 +104,7 @@ impl Site {
         check_server(&config, &mut reader.diagnostics);
         let realm = Realm::compile(config, previous.map(|site| &*site.realm), reader);
         let config = &realm.config;
-        let reserved = Reserved {
-            cookies: Chains::own_cookies(config),
-            headers: Chains::vouched_headers(config),
-        };
+        let screen = Chains::screen(config);
         let mut gate = |table: &Option<Gated>| {
             table.as_ref().map(|table| {
                 Access::of_key(&table.access, table.origin.of("access"), &mut reader.diagnostics)
@@ -115,7 +114,7 @@ impl Site {
             admin: gate(&config.admin),
             metrics: gate(&config.metrics),
             chains: Chains::compile(config, reader),
-            mounts: Mounts::compile(&realm, &reserved, reader),
+            mounts: Mounts::compile(&realm, &screen, reader),
             pages: Pages::compile(&config.ui, reader),
             default_headers: reader
                 .defaults(&config.origin)
@@ -128,6 +127,7 @@ impl Site {
                 .map(Arc::new),
             redis: RedisTarget::compile(&config.session, reader),
             audit: config.audit.as_ref().map(|table| AuditTarget::compile(table, reader)),
+            screen,
             realm: Arc::new(realm),
         };
         site.realm.folders.keep_private(reader.inputs.private.clone());

@@ -141,7 +141,7 @@ fn an_app_that_stalls_in_its_body_is_given_up() {
     let mut stage = Stage::new("1s");
     stage.script.lock().unwrap().stalls = true;
     let reply = stage.get("/list", 200, JSON, LIST);
-    assert!(matches!(reply.status, 502 | 504), "{}", reply.status);
+    assert_eq!(reply.status, 504);
     stage.site.await_log("no answer in time");
 }
 

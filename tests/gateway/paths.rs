@@ -1,5 +1,9 @@
 //! The app receives the path that was judged.
 
+use std::collections::BTreeSet;
+
+use percent_encoding::percent_decode_str;
+
 use super::{apps, gateway};
 use crate::support::Request;
 
@@ -41,6 +45,34 @@ fn a_lenient_mount_passes_the_path_as_sent_if_every_reading_is_granted() {
          - GET /open/a%2Fb => 400
          - GET /open//a => 400",
     );
+}
+
+#[test]
+fn whatever_reaches_the_app_is_the_path_that_was_judged() {
+    let pieces: Vec<&str> =
+        "/ / / admin ADMIN %61dmin open a . .. %2e %2F %5c %25 %3B ; %3F %23 %20 + %C3%A9 2e 2f"
+            .split(' ')
+            .collect();
+    let decoded = |path: &str| percent_decode_str(path).decode_utf8().unwrap().into_owned();
+    let (mut scenario, rng) = (gateway(apps::echo(), ""), &mut fastrand::Rng::with_seed(9));
+    let mut statuses = BTreeSet::new();
+    for _ in 0..1_500 {
+        let rest: String = (0..rng.usize(..6)).map(|_| *rng.choice(&pieces).unwrap()).collect();
+        let sent = format!("/{rest}");
+        let reply = scenario.send("-", Request::get(&sent).basic("bob:pw"));
+        statuses.insert(reply.status);
+        if reply.status == 200 {
+            let text = reply.text();
+            let target = text.split(' ').nth(1).unwrap();
+            assert!(!target.contains(['?', '#', ';', '\\']), "{sent} as {target}");
+            let received = decoded(target);
+            assert_eq!(received, decoded(&sent));
+            let mut segments = received.split('/').skip(1);
+            assert!(!segments.clone().any(|one| [".", ".."].contains(&one)), "{sent}");
+            assert!(!segments.next().unwrap().eq_ignore_ascii_case("admin"), "{sent}");
+        }
+    }
+    assert_eq!(statuses, BTreeSet::from([200, 400, 403]));
 }
 
 #[test]

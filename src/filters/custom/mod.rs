@@ -10,12 +10,12 @@ use actix_web::http::Method;
 use actix_web::http::header::{self, HeaderName, HeaderValue};
 use url::Url;
 
-use super::{Chains, Flow};
+use super::Flow;
 use crate::config::{self, Diagnostics, Origin, Reader};
 use crate::providers::Unavailable;
 use crate::telemetry::{Event, Kind};
 use crate::upstream::{Fetched, Upstream};
-use crate::web::{Answer, Exchange};
+use crate::web::{Answer, Exchange, Screen};
 
 const LARGEST_ANSWER: usize = 1024 * 1024;
 
@@ -24,12 +24,17 @@ pub(super) struct CustomFilter {
     target: String,
     timeout: Duration,
     copy_headers: Vec<HeaderName>,
+    screen: Screen,
     /// Names the filter in the log. Its URL might hold a secret.
     place: String,
 }
 
 impl CustomFilter {
-    pub fn compile(table: &config::CustomFilter, reader: &mut Reader) -> Option<Self> {
+    pub fn compile(
+        table: &config::CustomFilter,
+        screen: Screen,
+        reader: &mut Reader,
+    ) -> Option<Self> {
         let (origin, diagnostics) = (&table.origin, &mut reader.diagnostics);
         match (origin.has("before"), origin.has("after")) {
             (true, true) => {
@@ -53,12 +58,13 @@ impl CustomFilter {
             target: format!("{}{query}", table.url.path()),
             timeout: table.timeout,
             copy_headers,
+            screen,
             place: origin.place().file_and_line(),
         })
     }
 
     pub async fn run(&self, exchange: &mut Exchange<'_>) -> Flow {
-        let headers = question::headers(exchange)?;
+        let headers = question::headers(exchange, &self.screen)?;
         let reply = self
             .service
             .fetch(Method::GET, &self.target, &headers, self.timeout, LARGEST_ANSWER)
@@ -84,7 +90,7 @@ impl CustomFilter {
                     cause: Some("a custom filter refused it"),
                     ..exchange.event(Kind::Denial)
                 });
-                Err(relay(reply, &Chains::own_cookies(&exchange.realm.config)))
+                Err(relay(reply, &self.screen))
             }
             status => Err(self.failure(format!("status {status}"))),
         }
@@ -139,11 +145,11 @@ fn copied_names(table: &config::CustomFilter, diagnostics: &mut Diagnostics) -> 
 }
 
 /// The service's answer, which is for this request alone and cannot touch doorward's cookies.
-fn relay(reply: Fetched, own_cookies: &[String]) -> Answer {
+fn relay(reply: Fetched, screen: &Screen) -> Answer {
     let mut response = HttpResponse::build(reply.status);
     for (name, value) in &reply.headers {
         let is_dropped = match name.as_str() {
-            "set-cookie" => question::is_one_of(value.as_bytes(), own_cookies),
+            "set-cookie" => screen.stops_cookie(value.as_bytes()),
             // These speak of the service's own host.
             "date" | "server" | "alt-svc" | "strict-transport-security" => true,
             _ => false,

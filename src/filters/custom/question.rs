@@ -5,16 +5,16 @@ use actix_web::http::header::{self, HeaderName, HeaderValue};
 use percent_encoding::percent_decode_str;
 
 use crate::config::{Cas, Config};
-use crate::filters::Chains;
 use crate::upstream::headers::{is_hop_by_hop, items};
-use crate::web::{Answer, Exchange, IDENTITY_HEADERS, cookie_pairs, identity_headers};
+use crate::web::{Answer, Exchange, IDENTITY_HEADERS, Screen, as_apps_read, identity_headers};
 
 type Headers = Vec<(HeaderName, HeaderValue)>;
 
-pub(super) fn headers(exchange: &Exchange<'_>) -> Result<Headers, Answer> {
+pub(super) fn headers(exchange: &Exchange<'_>, screen: &Screen) -> Result<Headers, Answer> {
     let (visit, config) = (&exchange.visit, &exchange.realm.config);
-    let mut headers = client_headers(exchange);
-    headers.extend(Chains::other_cookies(exchange).map(|cookies| (header::COOKIE, cookies)));
+    let mut headers = client_headers(exchange, screen);
+    let cookies = screen.passed_cookies(visit.headers.0).and_then(|line| line.try_into().ok());
+    headers.extend(cookies.map(|cookies| (header::COOKIE, cookies)));
     let facts = [
         ("x-forwarded-method", visit.method.to_string()),
         ("x-forwarded-proto", visit.scheme().to_owned()),
@@ -43,15 +43,12 @@ pub(super) fn headers(exchange: &Exchange<'_>) -> Result<Headers, Answer> {
 }
 
 /// Credentials are told by the config, since the filter that consumes one may not have run yet.
-fn client_headers(exchange: &Exchange<'_>) -> Headers {
+fn client_headers(exchange: &Exchange<'_>, screen: &Screen) -> Headers {
     let (sent, config) = (exchange.visit.headers.0, &exchange.realm.config);
     let key_headers =
         config.http.iter().filter_map(|http| http.api_key.as_ref()?.header.as_deref());
-    let vouched = Chains::vouched_headers(config);
     let for_this_hop = sent.get_all(header::CONNECTION).flat_map(|line| items(line.as_bytes()));
-    let withheld: Vec<String> = key_headers
-        // A filter may trade the client's token for the app's.
-        .chain(vouched.iter().map(HeaderName::as_str).filter(|name| *name != "authorization"))
+    let withheld: Vec<_> = key_headers
         .chain(for_this_hop.filter_map(|name| std::str::from_utf8(name).ok()))
         .chain(exchange.app.added_headers.iter().map(|(name, _)| name.as_str()))
         .map(as_apps_read)
@@ -61,7 +58,10 @@ fn client_headers(exchange: &Exchange<'_>) -> Headers {
         let is_basic =
             value.as_bytes().get(..5).is_some_and(|start| start.eq_ignore_ascii_case(b"basic"));
         let spelling = as_apps_read(name.as_str());
-        !(is_reserved(name)
+        // A filter may trade the client's token for the app's, so it sees that one.
+        let is_screened = screen.stops_header(&spelling) && name != header::AUTHORIZATION;
+        !(is_screened
+            || is_reserved(name)
             || is_about_the_answer(&spelling)
             || withheld.contains(&spelling)
             || spelling == "referer"
@@ -73,11 +73,6 @@ fn client_headers(exchange: &Exchange<'_>) -> Headers {
         .collect()
 }
 
-/// Many servers give `Remote_User` and `Remote-User` to a program under one name.
-fn as_apps_read(name: &str) -> String {
-    name.to_ascii_lowercase().replace(|letter: char| !letter.is_ascii_alphanumeric(), "-")
-}
-
 /// Headers that describe the request or its user, which only doorward may write.
 pub(super) fn is_reserved(name: &HeaderName) -> bool {
     let name = as_apps_read(name.as_str());
@@ -85,7 +80,7 @@ pub(super) fn is_reserved(name: &HeaderName) -> bool {
         || IDENTITY_HEADERS.iter().any(|own| own.as_str() == name)
         || ["x-forwarded-", "x-original-", "content-"].iter().any(|start| name.starts_with(start))
         || ["host", "cookie", "forwarded", "x-real-ip", "x-rewrite-url", "expect", "proxy"]
-            .contains(&name.as_str())
+            .contains(&&*name)
 }
 
 /// These would make the service answer 304 or 416 for its own resource, or open a WebSocket.
@@ -111,23 +106,5 @@ fn without_credentials(url: &str, config: &Config) -> String {
     match query.split('&').filter(is_kept).collect::<Vec<_>>().join("&") {
         rest if rest.is_empty() => page.to_owned(),
         rest => format!("{page}?{rest}"),
-    }
-}
-
-/// Whether a cookie, written `name=…`, has one of these names.
-pub(super) fn is_one_of(cookie: &[u8], names: &[String]) -> bool {
-    // `=a=b` has no name, and comes back from the browser as `a=b`.
-    let mut parts = cookie.split(|byte| *byte == b'=').map(<[u8]>::trim_ascii);
-    let name = parts.find(|part| !part.is_empty()).unwrap_or_default();
-    names.iter().any(|known| known.as_bytes() == name)
-}
-
-impl Chains {
-    /// The request's cookies that are not doorward's own, as one header.
-    pub fn other_cookies(exchange: &Exchange<'_>) -> Option<HeaderValue> {
-        let own = Self::own_cookies(&exchange.realm.config);
-        let others: Vec<&[u8]> =
-            cookie_pairs(exchange.visit.headers.0).filter(|pair| !is_one_of(pair, &own)).collect();
-        HeaderValue::from_bytes(&others.join(&b"; "[..])).ok().filter(|value| !value.is_empty())
     }
 }

@@ -7,7 +7,6 @@ mod permit;
 mod relay;
 mod request;
 mod response;
-mod screen;
 mod upload;
 mod websocket;
 
@@ -19,13 +18,11 @@ use url::Url;
 
 use self::paths::Paths;
 use self::request::Errand;
-use self::screen::Screen;
 use self::upload::Upload;
-use super::Reserved;
 use crate::config::{self, Reader};
 use crate::policy::{CleanPath, Granted};
 use crate::upstream::{Fault, Outgoing, Upstream};
-use crate::web::{Answer, Exchange};
+use crate::web::{Answer, Exchange, Screen};
 
 pub(super) struct Proxy {
     url: Url,
@@ -40,7 +37,7 @@ impl Proxy {
     pub fn compile(
         table: &config::Mount,
         url: &Url,
-        reserved: &Reserved,
+        screen: &Screen,
         reader: &mut Reader,
     ) -> Option<Self> {
         if url.query().is_some() || url.fragment().is_some() {
@@ -63,7 +60,7 @@ impl Proxy {
             url: url.clone(),
             upstream,
             paths: Paths::new(url, if table.strip_prefix { &table.path } else { "" }),
-            screen: Screen::new(reserved),
+            screen: screen.clone(),
             preserve_host: table.preserve_host,
             timeout: table.timeout,
         })

@@ -32,8 +32,8 @@ pub(super) struct Relay {
 }
 
 struct Source {
-    /// `None` once it has failed, or has been given up.
-    body: Option<ReplyBody>,
+    /// Or why there is no more of it.
+    body: Result<ReplyBody, Fault>,
     /// Since when the client has had a chunk, and has not come for the next.
     handed_at: Option<Instant>,
 }
@@ -47,7 +47,7 @@ impl Relay {
         timeout: Duration,
         about: String,
     ) -> Self {
-        let source = Rc::new(RefCell::new(Source { body: Some(body), handed_at: None }));
+        let source = Rc::new(RefCell::new(Source { body: Ok(body), handed_at: None }));
         let client_patience = timeout.max(LEAST_CLIENT_PATIENCE);
         Self {
             start,
@@ -79,7 +79,7 @@ async fn give_up(source: Rc<RefCell<Source>>, patience: Duration) {
         let waited = source.borrow().handed_at.map(|since| since.elapsed()).unwrap_or_default();
         match patience.checked_sub(waited) {
             Some(left) => tokio::time::sleep(left).await,
-            None => return source.borrow_mut().body = None,
+            None => return source.borrow_mut().body = Err(Fault::Abandoned),
         }
     }
 }
@@ -100,8 +100,11 @@ impl MessageBody for Relay {
         let mut source = this.source.borrow_mut();
         source.handed_at = None;
         // An error breaks the connection or resets the stream, so no client takes this for the end.
-        let Some(body) = &mut source.body else {
-            return Poll::Ready(Some(Err(Fault::Broken("the body is cut short".into()))));
+        let body = match &mut source.body {
+            Ok(body) => body,
+            Err(fault) => {
+                return Poll::Ready(Some(Err(std::mem::replace(fault, Fault::Abandoned))));
+            }
         };
         match body.poll_chunk(cx) {
             Poll::Pending => this.departure.poll(cx).map(|fault| Some(Err(fault))),
@@ -112,7 +115,7 @@ impl MessageBody for Relay {
             }
             Poll::Ready(Some(Err(fault))) => {
                 log::error!("cutting short the response to {}: {fault}", this.about);
-                source.body = None;
+                source.body = Err(fault);
                 // actix gets a turn to send what it has, which it would drop on the error.
                 cx.waker().wake_by_ref();
                 Poll::Pending

@@ -7,12 +7,11 @@ use hyper::{Method, Request, Uri};
 use smallvec::SmallVec;
 
 use super::Proxy;
-use super::screen::as_apps_read;
 use super::upload::Framing;
 use crate::policy::CleanPath;
 use crate::upstream::Outgoing;
 use crate::upstream::headers::{items, outward};
-use crate::web::{Answer, Exchange, IDENTITY_HEADERS, Visit, cookie_pairs, identity_headers};
+use crate::web::{Answer, Exchange, IDENTITY_HEADERS, Visit, as_apps_read, identity_headers};
 
 const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 const FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
@@ -121,10 +120,11 @@ impl Proxy {
             for_this_hop.iter().any(|named| named.eq_ignore_ascii_case(name.as_bytes()))
                 && !name.starts_with("content-")
         };
-        let is_consumed =
-            |name: &str| app.consumed_headers.iter().any(|consumed| as_apps_read(consumed) == name);
+        let is_consumed = |name: &str| {
+            app.consumed_headers.iter().any(|consumed| as_apps_read(consumed.as_str()) == name)
+        };
         for (name, value) in sent {
-            let read = as_apps_read(name);
+            let read = as_apps_read(name.as_str());
             let is_dropped = matches!(&*read, "host" | "cookie" | "content-length" | "expect")
                 || self.screen.stops_header(&read)
                 || is_consumed(&read)
@@ -135,13 +135,7 @@ impl Proxy {
                 headers.append(name, value);
             }
         }
-        // HTTP/2 splits the cookies over several headers, and HTTP/1 allows only one.
-        let mut cookies = Vec::new();
-        for pair in cookie_pairs(sent).filter(|pair| !self.screen.stops_cookie(pair)) {
-            cookies.extend_from_slice(if cookies.is_empty() { b"" } else { b"; " });
-            cookies.extend_from_slice(pair);
-        }
-        if !cookies.is_empty() && !is_consumed("cookie") {
+        if let Some(cookies) = self.screen.passed_cookies(sent).filter(|_| !is_consumed("cookie")) {
             headers.insert(header::COOKIE, HeaderValue::try_from(cookies).ok()?);
         }
         Some(())

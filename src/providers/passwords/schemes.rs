@@ -1,6 +1,7 @@
 //! The password schemes.
 
 use std::fmt;
+use std::num::NonZeroU32;
 
 use argon2::PasswordVerifier;
 use base64::Engine;
@@ -186,14 +187,13 @@ impl StoredPassword {
                 derived && same(&found, expected)
             }
             Scheme::Pbkdf2 { algorithm, rounds, salt, expected } => {
-                let mut found = vec![0; expected.len()];
-                match algorithm {
-                    Algorithm::Sha256 => {
-                        pbkdf2::pbkdf2_hmac::<sha2::Sha256>(typed, salt, *rounds, &mut found)
-                    }
-                    _ => pbkdf2::pbkdf2_hmac::<sha1::Sha1>(typed, salt, *rounds, &mut found),
-                }
-                same(&found, expected)
+                let algorithm = match algorithm {
+                    Algorithm::Sha256 => ring::pbkdf2::PBKDF2_HMAC_SHA256,
+                    _ => ring::pbkdf2::PBKDF2_HMAC_SHA1,
+                };
+                NonZeroU32::new(*rounds).is_some_and(|rounds| {
+                    ring::pbkdf2::verify(algorithm, rounds, salt, typed, expected).is_ok()
+                })
             }
             Scheme::Digest { algorithm, suffix, expected } => {
                 same(&algorithm.digest(typed, suffix), expected)

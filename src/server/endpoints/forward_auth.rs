@@ -75,7 +75,10 @@ async fn judge(
             headers.insert(name, HeaderValue::from_static(""));
         }
     }
-    if wants_app_cookie && let Some(cookies) = Chains::other_cookies(exchange) {
+    if wants_app_cookie
+        && let Some(cookies) = site.screen.passed_cookies(exchange.visit.headers.0)
+        && let Ok(cookies) = cookies.try_into()
+    {
         headers.insert(APP_COOKIE, cookies);
     }
     headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));

@@ -1,25 +1,27 @@
-//! The headers and cookies that do not cross the proxy.
+//! The headers and cookies of a client that no app and no outside service receives.
 
 use std::borrow::Cow;
 
-use actix_web::http::header::HeaderName;
+use actix_web::http::header::{HeaderMap, HeaderName};
 
-use crate::mounts::Reserved;
+use super::cookie_pairs;
 use crate::upstream::headers::is_hop_by_hop;
 
-pub(super) struct Screen {
+#[derive(Clone)]
+pub struct Screen {
     cookies: Vec<String>,
     /// As [`as_apps_read`] spells them.
     headers: Vec<String>,
 }
 
 /// CGI, WSGI and PHP make one variable of `Remote-User`, `Remote_User` and `Remote.User`.
-pub(super) fn as_apps_read(name: &HeaderName) -> Cow<'_, str> {
-    let (name, is_odd) = (name.as_str(), |byte: u8| !byte.is_ascii_alphanumeric() && byte != b'-');
-    if name.bytes().any(is_odd) {
-        name.replace(|letter: char| !letter.is_ascii_alphanumeric(), "-").into()
-    } else {
+pub fn as_apps_read(name: &str) -> Cow<'_, str> {
+    if name.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-')) {
         name.into()
+    } else {
+        name.to_ascii_lowercase()
+            .replace(|letter: char| !letter.is_ascii_alphanumeric(), "-")
+            .into()
     }
 }
 
@@ -81,9 +83,9 @@ fn reroutes(name: &str) -> bool {
 }
 
 impl Screen {
-    pub fn new(reserved: &Reserved) -> Self {
-        let headers = reserved.headers.iter().map(|name| as_apps_read(name).into_owned()).collect();
-        Self { cookies: reserved.cookies.clone(), headers }
+    /// Takes doorward's own cookies, and the headers that custom filters vouch for.
+    pub fn new<'a>(cookies: Vec<String>, headers: impl Iterator<Item = &'a HeaderName>) -> Self {
+        Self { cookies, headers: headers.map(|name| as_apps_read(name.as_str()).into()).collect() }
     }
 
     /// Whether a client's header, as [`as_apps_read`] spells it, is kept from every app.
@@ -100,5 +102,15 @@ impl Screen {
         let mut parts = cookie.split(|byte| matches!(byte, b'=' | b';')).map(<[u8]>::trim_ascii);
         let name = parts.find(|part| !part.is_empty()).unwrap_or_default();
         self.cookies.iter().any(|own| own.as_bytes() == name)
+    }
+
+    /// The other cookies as one line: HTTP/2 splits them over several, and HTTP/1 allows only one.
+    pub fn passed_cookies(&self, sent: &HeaderMap) -> Option<Vec<u8>> {
+        let mut line = Vec::new();
+        for pair in cookie_pairs(sent).filter(|pair| !self.stops_cookie(pair)) {
+            line.extend_from_slice(if line.is_empty() { b"" } else { b"; " });
+            line.extend_from_slice(pair);
+        }
+        Some(line).filter(|line| !line.is_empty())
     }
 }
