@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::config::{Config, Diagnostics, Reader};
+use crate::config::{Config, Diagnostics, Reader, Verdict};
 use crate::folders::Folders;
 use crate::policy::{
     DatabaseRules, Decision, Identity, Policy, Principal, Question, Request, StoredAcls, Via,
@@ -126,6 +126,12 @@ impl Realm {
         let Some(url) = from.follow(link) else { return false };
         Question::new(&self.policy, method, &url, from.host, from.client, Via::Direct).is_ok_and(
             |mut question| {
+                let asked = Request { headers: from.headers, ..question.request() };
+                if let Some((verdict, _)) =
+                    self.policy.judge_own_endpoint(&self.config, &asked, identity, stored)
+                {
+                    return verdict == Verdict::Allow;
+                }
                 if self.config.forward_auth.is_some()
                     && self.policy.mount_for(&question.host, question.path.as_str()).is_none()
                 {

@@ -4,11 +4,8 @@ use std::fmt;
 use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 
-use crate::config::{Diagnostics, Verdict};
-use crate::policy::pattern::Fit;
-use crate::policy::{
-    Access, Block, Decision, Identity, PathError, Policy, Principal, Question, Via, normal_host,
-};
+use crate::config::Verdict;
+use crate::policy::{Block, Decision, Identity, PathError, Principal, Question, Via, normal_host};
 use crate::providers::{Failure, LoginError, Lookup, Unavailable};
 use crate::realm::Realm;
 
@@ -124,13 +121,15 @@ pub(super) async fn ask<'r>(realm: &'r Realm, query: &Query) -> Result<Answer<'r
         Err(fault) => return Ok(Answer::BadPath(fault)),
     };
     let request = question.request();
-    let block = match own_endpoint(&question) {
-        Some(_) => identifying_block(&realm.policy, &question.host, question.path.as_str()),
+    let block = match request.own_endpoint() {
+        Some(_) => realm.policy.identifying_block(&question.host, question.path.as_str()),
         None => realm.policy.route(&request).block(),
     };
     let (identity, barred) = identify(realm, query, block).await?;
-    let ruling = match own_endpoint(&question) {
-        Some(name) => judge_own_endpoint(realm, name, &question, block, &identity).await,
+    let own =
+        |stored: &_| realm.policy.judge_own_endpoint(&realm.config, &request, &identity, stored);
+    let ruling = match realm.with_acls(own).await.map_err(AskError::Unavailable)? {
+        Some((verdict, why)) => Ok(Ruling::OwnEndpoint(verdict, why)),
         None => realm.decide(&request, &identity).await.map(Box::new).map(Ruling::Rules),
     };
     let ruling = ruling.map_err(AskError::Unavailable)?;
@@ -169,7 +168,7 @@ fn question(realm: &Realm, query: &Query) -> Result<Question, PathError> {
     let route = realm.policy.route(&direct.request());
     let is_own_host = realm.config.server.public_url.is_none() || direct.host == host;
     let is_served = route.mount.is_some()
-        || own_endpoint(&direct).is_some()
+        || direct.request().own_endpoint().is_some()
         || (is_own_host && route.entrance().is_some());
     if is_served || realm.config.forward_auth.is_none() { Ok(direct) } else { by(Via::ForwardAuth) }
 }
@@ -213,73 +212,4 @@ async fn identify(
     };
     let signed_in = if query.remembered { Identity::Remembered } else { Identity::Full };
     Ok((signed_in(principal), None))
-}
-
-/// The block that identifies the caller of one of the server's own paths.
-pub(super) fn identifying_block<'p>(
-    policy: &'p Policy,
-    host: &str,
-    path: &str,
-) -> Option<&'p Block> {
-    let covering = policy.blocks.iter().find(|block| block.covers(host, path, "", Fit::Exact));
-    let first = || policy.blocks.iter().find(|block| block.secured && block.serves_host(host));
-    covering.or_else(first).filter(|block| block.secured)
-}
-
-/// The name that follows `/_doorward/`.
-fn own_endpoint(question: &Question) -> Option<&str> {
-    let rest = question.path.as_str().strip_prefix("/_doorward/")?;
-    rest.split('/').next().filter(|_| question.via == Via::Direct)
-}
-
-async fn judge_own_endpoint<'r>(
-    realm: &Realm,
-    name: &str,
-    question: &Question,
-    block: Option<&Block>,
-    identity: &Identity,
-) -> Result<Ruling<'r>, Unavailable> {
-    let identity = block.map_or(identity, |block| block.view_of(identity));
-    let request = question.request();
-    let is_near = identity.user().is_none_or(|user| user.may_come_from(question.client));
-    let gate = match name {
-        "admin" => realm.config.admin.as_ref(),
-        "metrics" => realm.config.metrics.as_ref(),
-        _ => None,
-    };
-    let (is_allowed, why) = match (name, gate) {
-        (_, Some(gate)) => {
-            let place = gate.origin.of("access");
-            let why = format!("`[{name}]` asks for {} at {}", gate.access.0, place.file_and_line());
-            let access = Access::of_key(&gate.access, place, &mut Diagnostics::default());
-            let passes = realm
-                .with_acls(|stored| realm.policy.allows(&access, block, &request, identity, stored))
-                .await?;
-            (passes && is_near && (name != "admin" || identity.is_full()), why)
-        }
-        ("admin" | "metrics", None) => {
-            return Ok(Ruling::OwnEndpoint(Verdict::Deny, format!("there is no `[{name}]` table")));
-        }
-        ("me" | "account", _) => {
-            (identity.user().is_some() && is_near, "it answers whoever is signed in".into())
-        }
-        ("auth-request" | "forward-auth", _) => {
-            let is_trusted =
-                realm.config.server.trusted_proxies.iter().any(|net| net.contains(question.client));
-            let answers = is_trusted && realm.config.forward_auth.is_some();
-            let verdict = if answers { Verdict::Allow } else { Verdict::Deny };
-            let why = "with `[forward-auth]`, it answers trusted proxies only";
-            return Ok(Ruling::OwnEndpoint(verdict, why.into()));
-        }
-        ("health" | "static", _) => (true, "no rule applies to it".into()),
-        _ => return Ok(Ruling::OwnEndpoint(Verdict::Deny, "there is nothing there".into())),
-    };
-    let verdict = if is_allowed {
-        Verdict::Allow
-    } else if !identity.is_full() && block.is_some_and(|block| block.offers_login) {
-        Verdict::Login
-    } else {
-        Verdict::Deny
-    };
-    Ok(Ruling::OwnEndpoint(verdict, why))
 }

@@ -143,7 +143,7 @@ impl Access {
     }
 }
 
-pub(super) fn looks_like_expression(text: &str) -> bool {
+fn looks_like_expression(text: &str) -> bool {
     const BARE: [&str; 8] = [
         "permitAll",
         "denyAll",

@@ -38,6 +38,8 @@ pub struct Block {
     pub providers: Option<Vec<String>>,
     /// Whether it can ask a visitor to sign in.
     pub offers_login: bool,
+    /// Whether an outside service may refuse what the rules grant.
+    pub has_custom_filters: bool,
     pub entrances: Vec<(Entrance, String)>,
     /// The rules that name a channel. As in Spring, they are matched apart from the others.
     channels: RuleSet,
@@ -92,6 +94,7 @@ impl Block {
                 || http.http_basic.is_some()
                 || http.cas.is_some()
                 || http.api_key.is_some(),
+            has_custom_filters: !http.custom_filter.is_empty(),
             entrances: entrances(http),
             channels,
         }

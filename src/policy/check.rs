@@ -85,6 +85,12 @@ impl<'p> Check<'p> {
         })
     }
 
+    pub(super) fn names_accents(&self) -> bool {
+        let of_block = self.block.and_then(|block| block.pattern.as_ref());
+        let mut patterns = of_block.into_iter().chain(self.rule().map(|rule| &rule.pattern));
+        patterns.any(|pattern| !pattern.text.is_ascii())
+    }
+
     pub(super) fn needs_filters(&self) -> bool {
         match &self.ground {
             Ground::NoBlock | Ground::Unsecured => false,
@@ -119,6 +125,7 @@ impl<'p> Check<'p> {
 
     pub(super) fn is_open(&self) -> bool {
         match (&self.ground, self.block) {
+            (_, Some(block)) if block.has_custom_filters && self.needs_filters() => false,
             (Ground::Rule(rule), Some(block)) => {
                 rule.guards.is_none()
                     && rule.access.as_ref().is_none_or(|access| {

@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
+use unicode_width::UnicodeWidthChar;
 
 use crate::config::Network;
 
@@ -78,4 +80,10 @@ pub(super) fn composed(text: &str) -> String {
 /// The form in which two user names are compared.
 pub fn fold_name(name: &str) -> String {
     composed(&name.trim().to_lowercase())
+}
+
+/// A character that takes no room, and is no accent: directories ignore it, and people cannot see it.
+pub fn is_invisible(letter: char) -> bool {
+    letter == '\u{ad}'
+        || (letter.width() == Some(0) && !letter.is_alphabetic() && !is_combining_mark(letter))
 }

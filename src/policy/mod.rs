@@ -13,6 +13,7 @@ pub mod expression;
 mod hierarchy;
 mod identity;
 mod mount_table;
+mod own_paths;
 mod path;
 pub mod pattern;
 mod question;
@@ -27,7 +28,7 @@ pub use block::{Block, Entrance, RuleSource};
 pub use check::{Check, Ground};
 pub use decision::{Decision, Granted, Refused};
 pub use hierarchy::Hierarchy;
-pub use identity::{Identity, Principal, fold_name};
+pub use identity::{Identity, Principal, fold_name, is_invisible};
 pub use mount_table::MountPoint;
 pub use path::{CleanPath, PathError, encode_path};
 pub use question::Question;
@@ -36,7 +37,7 @@ pub use route::Route;
 pub use rows::{DatabaseRules, Row};
 pub use rule::{Guards, Rule, RuleSet};
 
-use crate::config::{Config, Diagnostics};
+use crate::config::{Config, Diagnostics, Gated};
 
 /// A mistake in a pattern or an expression, at a byte range of its text.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -79,6 +80,8 @@ pub struct Policy {
     pub mounts: Vec<MountPoint>,
     pub hierarchy: Hierarchy,
     pub acls: Acls,
+    pub admin: Option<Access>,
+    pub metrics: Option<Access>,
     /// Whether apps behind forward-auth tell apart letter case and a trailing slash.
     forwarded_paths_are_exact: bool,
     public_host: Option<String>,
@@ -97,7 +100,14 @@ impl Policy {
         }
         let regexes = &mut pattern::Regexes::default();
         let blocks = config.http.iter().enumerate();
+        let mut gate = |table: &Option<Gated>| {
+            table
+                .as_ref()
+                .map(|table| Access::of_key(&table.access, table.origin.of("access"), diagnostics))
+        };
         Self {
+            admin: gate(&config.admin),
+            metrics: gate(&config.metrics),
             blocks: blocks
                 .map(|(index, http)| Block::compile(index, http, config, regexes, diagnostics))
                 .collect(),

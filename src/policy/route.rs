@@ -1,6 +1,7 @@
 //! Routing: the mount, the block and the checks of a request, before anybody is identified.
 
 use smallvec::SmallVec;
+use unicode_normalization::UnicodeNormalization;
 
 use super::block::RulePosition;
 use super::check::FIRST;
@@ -39,24 +40,35 @@ impl Policy {
             Via::ForwardAuth => !self.forwarded_paths_are_exact,
         };
         for path in request.path.readings() {
-            let block_that = |fit| {
-                self.blocks
-                    .iter()
-                    .find(|block| block.covers(request.host, path, request.query, fit))
-            };
-            let block = block_that(Fit::Exact);
+            let block = self.block_for(request, path, Fit::Exact);
             let own = route.add(Check::of(block, request, path, Fit::Exact), request, path);
+            // The checks of earlier blocks and rules that the path would meet, were it read so.
+            let earlier = |path: &str, fit| {
+                let first = self.block_for(request, path, fit).filter(|first| first.index < own.0);
+                let blocks =
+                    [first, block].map(|block| Some(Check::of(Some(block?), request, path, fit)));
+                blocks.into_iter().flatten().filter(|check| check.position < own)
+            };
             if loosely {
-                let earlier_block = block_that(Fit::Loose).filter(|earlier| earlier.index < own.0);
-                for block in [earlier_block, block].into_iter().flatten() {
-                    let check = Check::of(Some(block), request, path, Fit::Loose);
-                    if check.position < own {
-                        route.add(check, request, path);
+                earlier(path, Fit::Loose).for_each(|check| _ = route.add(check, request, path));
+            }
+            if !path.is_ascii() {
+                // An accent is one character or two, and neither a pattern nor a name shows which.
+                let spellings: [String; 2] = [path.nfc().collect(), path.nfd().collect()];
+                for other in spellings.iter().filter(|other| *other != path) {
+                    for check in earlier(other, if loosely { Fit::Loose } else { Fit::Exact }) {
+                        if check.names_accents() {
+                            route.add(check, request, other);
+                        }
                     }
                 }
             }
         }
         route
+    }
+
+    fn block_for(&self, request: &Request<'_>, path: &str, fit: Fit) -> Option<&Block> {
+        self.blocks.iter().find(|block| block.covers(request.host, path, request.query, fit))
     }
 
     /// The block that declares this URL and covers it, or else the first that declares it.

@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use arc_swap::ArcSwapOption;
 
-use super::access::looks_like_expression;
 use super::expression::Scope;
 use super::pattern::{Pattern, Regexes};
 use super::rule::{GUARD_KEYS, parse_methods};
@@ -79,7 +78,12 @@ impl DatabaseRules {
             place: origin.of("query"),
             matcher,
             ignore_case: block.lowercase_comparisons,
-            use_expressions: block.use_expressions,
+            // Under a prefix, a value is a role's name, even if that is `anonymous` or `R and D`.
+            use_expressions: if table.role_prefix.is_empty() {
+                block.use_expressions
+            } else {
+                Some(false)
+            },
             role_prefix: table.role_prefix.clone(),
             order: table.order.unwrap_or(if matcher == Matcher::Ant {
                 RowOrder::MostSpecific
@@ -172,8 +176,7 @@ impl DatabaseRules {
     }
 
     fn with_prefix(&self, access: &str) -> String {
-        if self.role_prefix.is_empty() || access.trim().is_empty() || looks_like_expression(access)
-        {
+        if self.role_prefix.is_empty() || access.trim().is_empty() {
             return access.trim().to_owned();
         }
         let prefixed = access.split(',').map(str::trim).map(|value| match value {

@@ -191,6 +191,7 @@ fn warnings_fail_only_a_strict_check() {
 #[test]
 fn no_lint_fires_on_the_shipped_examples() {
     let placeholder = regex::Regex::new(r"\$\{env:(\w+)\}").unwrap();
+    let secret = bcrypt::hash("secret", 4).unwrap().replace('$', "$$");
     let (mut folders, mut examples) = (vec![Path::new(env!("CARGO_MANIFEST_DIR")).join("conf")], 0);
     while let Some(folder) = folders.pop() {
         let inside = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
@@ -198,11 +199,68 @@ fn no_lint_fires_on_the_shipped_examples() {
         let file = folder.join("doorward.toml");
         let Ok(text) = std::fs::read_to_string(&file) else { continue };
         let (config, mut reader) =
-            Config::from_text(&file, &placeholder.replace_all(&text, "secret"));
+            Config::from_text(&file, &placeholder.replace_all(&text, secret.as_str()));
         let realm = Realm::compile(config.unwrap(), None, &mut reader);
         assert!(!reader.diagnostics.has_errors(), "{}", reader.diagnostics);
         assert_eq!(lint(&realm).to_string(), "");
         examples += 1;
     }
     assert!(examples > 0);
+}
+
+#[test]
+fn a_pattern_that_misleads_is_named() {
+    for (pattern, warning) in [
+        ("/my%20docs/**", "write \"/my docs/**\""),
+        ("/admin\u{200b}/**", "U+200B"),
+        ("/cafe\u{301}/**", "separate characters"),
+        ("/a.html?secret=1", "never sees the query"),
+        ("/pub/**,/q/**", "one pattern with a comma"),
+        ("/100%/caf\u{e9}/a?c/a,b/{n:a?=}", ""),
+    ] {
+        warns(&open("", &[pattern]), warning);
+    }
+}
+
+#[test]
+fn a_gateway_that_cannot_work_is_named() {
+    let example = include_str!("../../conf/forward-auth/doorward.toml");
+    let example = example.replace("${env:ADA_PASSWORD_HASH}", &bcrypt::hash("pw", 4).unwrap());
+    for (old, new, warning) in [
+        ("trusted-proxies", "#", "trusted proxies only"),
+        ("cookie-domain", "#", "does not reach wiki.example.org"),
+        ("https://login.example.org", "https://login.example.com", "refuse a cookie"),
+        ("host = \"login.", "host = \"other.", "no block has a form there"),
+        ("redirect-hosts", "#", "no login can return"),
+    ] {
+        let found = lint(&compile(&example.replace(old, new))).to_string();
+        assert!(found.contains(warning), "{warning} in {found}");
+    }
+    warns(&(APP.replace(":1'", ":8080'") + &open("", &["/**"])), "doorward's own address");
+}
+
+#[test]
+fn logins_and_lists_that_cannot_work_are_named() {
+    let hash = bcrypt::hash("pw", 4).unwrap();
+    let provider = |id: &str| {
+        format!(
+            "[[authentication-provider]]\nid = '{id}'\nuser-service.user = [{{ name = '{id}', password = '{hash}' }}]\n"
+        )
+    };
+    let users = provider("staff") + &provider("guest");
+    let missing = open("form-login.login-page = '/nowhere.html'", &["/**"]);
+    warns(&format!("{FOLDER}{missing}{users}"), "no such page");
+    let of = |id: &str, keys: &str| {
+        open(&format!("authentication-provider-ref = '{id}'\n{keys}"), &["/**"])
+    };
+    for (form, warning) in
+        [("{}", "`staff` cannot sign in"), ("{ login-processing-url = '/a/in' }", "")]
+    {
+        let first = of("staff", &format!("pattern = '/a/**'\nform-login = {form}"));
+        warns(&format!("{first}{}{users}", of("guest", "form-login = {}")), warning);
+    }
+    let list = "[[acl]]\nclass = 'A'\nid = '1'\nentries = [{ principal = 'STAFF', permission = 'read' }]\n";
+    warns(&format!("{}{users}{list}", open("", &["/**"])), "spelled `staff`");
+    let guard = "[[http]]\nintercept-url = [{ pattern = '/**', method = 'GET', access = 'permitAll', pre-filter = 'true' }]";
+    warns(guard, "refuses a GET");
 }

@@ -5,6 +5,7 @@ use std::fmt::Debug;
 use std::path::Path;
 use std::sync::LazyLock;
 
+use foldhash::HashMap;
 use regex::Regex;
 
 use super::gate::treat_all_alike;
@@ -12,14 +13,15 @@ use super::people::People;
 use super::plan::Plan;
 use super::report::Report;
 use super::side::{Pair, Side, agree, zip};
-use crate::analysis::ask::{default_host, identifying_block};
+use crate::analysis::ask::default_host;
 use crate::analysis::facts::{Facts, spell_access};
 use crate::config::{Config, Diagnostics, Gated, Http, Secret};
 use crate::policy::pattern::Shape;
-use crate::policy::{Access, Block, RuleSource, StoredAcls};
+use crate::policy::{Access, Block, RuleSource, StoredAcls, fold_name};
 use crate::providers::Source;
 
 pub fn compare(sides: &Pair<Side<'_>>, people: &People<'_>, plan: &Plan<'_>, report: &mut Report) {
+    let credentials = sides.each_ref().map(credentials);
     let mut differ = |spell: fn(&Side<'_>) -> String, what: &str| {
         if !agree(sides.each_ref().map(spell)) {
             report.doubt(what);
@@ -37,6 +39,12 @@ pub fn compare(sides: &Pair<Side<'_>>, people: &People<'_>, plan: &Plan<'_>, rep
     if !agree(sides.each_ref().map(outside_providers)) {
         report.doubt("the providers that read a database or a directory differ, and their users cannot be listed");
     }
+    for name in sides.iter().flat_map(|side| side.accounts.keys()).collect::<BTreeSet<_>>() {
+        let [old, new] = credentials.each_ref().map(|of_users| of_users.get(name.as_str()));
+        if old.zip(new).is_some_and(|(old, new)| old != new) {
+            report.doubt(format!("the user {name} has gained or lost a password or an API key"));
+        }
+    }
     for twin in &plan.twins {
         compare_blocks(sides, *twin, report);
     }
@@ -46,6 +54,23 @@ pub fn compare(sides: &Pair<Side<'_>>, people: &People<'_>, plan: &Plan<'_>, rep
     compare_database_rules(sides, people, plan, report);
     compare_gate("admin", |config| config.admin.as_ref(), sides, people, report);
     compare_gate("metrics", |config| config.metrics.as_ref(), sides, people, report);
+}
+
+/// For each in-memory user, whether they have a password, and their API keys. A new password in
+/// place of an old one lets in nobody else.
+fn credentials<'a>(side: &Side<'a>) -> HashMap<String, (bool, BTreeSet<&'a str>)> {
+    let mut found: HashMap<String, (bool, BTreeSet<&str>)> = HashMap::default();
+    for provider in side.realm.providers.iter() {
+        let Source::Memory(users) = &provider.source else { continue };
+        for account in users.accounts() {
+            found.entry(fold_name(&account.principal.name)).or_default().0 |=
+                account.password.is_ok();
+        }
+        for (digest, account) in users.api_keys() {
+            found.entry(fold_name(&account.principal.name)).or_default().1.insert(digest);
+        }
+    }
+    found
 }
 
 fn folder_of(side: &Side<'_>) -> String {
@@ -129,7 +154,7 @@ fn outside_providers(side: &Side<'_>) -> Vec<(String, Database, BTreeSet<String>
 }
 
 /// What a block does besides its rules, by the name that a report gives it.
-fn traits(side: &Side<'_>, http: &Http) -> [(&'static str, String); 3] {
+fn traits(side: &Side<'_>, http: &Http) -> [(&'static str, String); 5] {
     let switches = [
         http.form_login.is_some(),
         http.http_basic.is_some(),
@@ -144,6 +169,8 @@ fn traits(side: &Side<'_>, http: &Http) -> [(&'static str, String); 3] {
     [
         ("the ways to sign in", spell(side, &(switches, &http.api_key, &http.x509, &http.cas))),
         ("the custom filters", spell(side, &http.custom_filter)),
+        ("the `csrf` or `cors` settings", spell(side, &(&http.csrf, &http.cors))),
+        ("the `access-denied-page` settings", format!("{:?}", http.access_denied_page)),
         ("the `requires-channel` rules", format!("{:?}", channels.collect::<Vec<_>>())),
     ]
 }
@@ -235,7 +262,7 @@ fn compare_gate(
     let path = format!("/_doorward/{name}");
     let blocks = sides
         .each_ref()
-        .map(|side| identifying_block(side.policy, &default_host(side.realm), &path));
+        .map(|side| side.policy.identifying_block(&default_host(side.realm), &path));
     let is_same = (agree(accesses.each_ref().map(spell_access))
         && agree(blocks.map(|block| block.map(|block| block.counting)))
         && people.look_alike(&facts, blocks))
@@ -249,6 +276,10 @@ fn compare_gate(
         });
     if !is_same {
         let [was, now] = tables.map(|gate| gate.map_or("off", |gate| &gate.access.0));
-        report.doubt(format!("other users may pass `[{name}]`: was {was}; now {now}"));
+        report.doubt(if was == now {
+            format!("other users may pass `[{name}]`, since the holders of {now} differ")
+        } else {
+            format!("other users may pass `[{name}]`: was {was}; now {now}")
+        });
     }
 }

@@ -1,8 +1,10 @@
 //! Warnings about what is valid and probably a mistake. None is a guess: each fires only where
 //! what it says is certain.
 
+mod gateway;
 mod order;
 mod pages;
+mod patterns;
 mod rules;
 mod sign_in;
 
@@ -16,6 +18,8 @@ use crate::realm::Realm;
 pub fn lint(realm: &Realm, diagnostics: &mut Diagnostics) {
     order::lint(realm, diagnostics);
     rules::lint(realm, diagnostics);
+    patterns::lint(realm, diagnostics);
+    gateway::lint(realm, diagnostics);
     pages::lint(realm, diagnostics);
     sign_in::lint(realm, diagnostics);
 }

@@ -1,16 +1,31 @@
-//! Pages to which a visitor without a login is sent, and which that visitor cannot open.
+//! Pages that the config names, and that are missing or closed to those who are sent there.
 
 use crate::analysis::Basis;
 use crate::analysis::ask::{LOOPBACK, default_host};
 use crate::analysis::facts::Facts;
 use crate::analysis::paths::example_hosts;
+use crate::clock::Moment;
 use crate::config::{Diagnostics, Http, Origin};
-use crate::policy::{Decision, Ground, Identity, Question, StoredAcls, Via};
+use crate::folders::Target;
+use crate::policy::{Decision, Entrance, Ground, Identity, Question, StoredAcls, Via};
 use crate::realm::Realm;
 
 pub fn lint(realm: &Realm, diagnostics: &mut Diagnostics) {
     let hosts = example_hosts(&default_host(realm), [&realm.policy]);
     for (block, http) in realm.policy.blocks.iter().zip(&realm.config.http) {
+        let own_host = || hosts.iter().find(|host| block.serves_host(host));
+        let login =
+            http.form_login.as_ref().map(|form| (&form.login_page, &form.origin, "login-page"));
+        let denied = (&http.access_denied_page, &http.origin, "access-denied-page");
+        let others = login.into_iter().chain([denied]);
+        let others = others.filter_map(|(url, origin, key)| Some((url.as_deref()?, origin, key)));
+        for (url, origin, key) in others.chain(pages(http)) {
+            if own_host().is_some_and(|host| is_missing(realm, url, host)) {
+                diagnostics
+                    .warning(origin.of(key), "the mounted folder has no such page")
+                    .help("add the file, or correct the path");
+            }
+        }
         for (url, origin, key) in pages(http) {
             let own_hosts = hosts.iter().filter(|host| block.serves_host(host));
             let refusals: Option<Vec<Basis>> =
@@ -41,6 +56,19 @@ fn pages(http: &Http) -> impl Iterator<Item = (&str, &Origin, &'static str)> {
             .map(|limit| (&limit.expired_url, &limit.origin, "expired-url")),
     ];
     all.into_iter().flatten().filter_map(|(url, origin, key)| Some((url.as_deref()?, origin, key)))
+}
+
+fn is_missing(realm: &Realm, url: &str, host: &str) -> bool {
+    let asked = Question::new(&realm.policy, "GET", url, host, LOOPBACK, Via::Direct);
+    let Some(question) = asked.ok().filter(|_| url.starts_with('/')) else { return false };
+    let (request, route) = (question.request(), realm.policy.route(&question.request()));
+    let is_built_in = route.entrance().is_some_and(|one| one != Entrance::OwnLoginPage);
+    let folder = route.mount.and_then(|mount| realm.folders.get(mount));
+    !is_built_in
+        && request.own_endpoint().is_none()
+        && folder.is_some_and(|folder| {
+            matches!(folder.locate(request.path.as_str(), Moment::now()), Target::Missing)
+        })
 }
 
 /// What refuses the page to every anonymous visitor, if anything does.

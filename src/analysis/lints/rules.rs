@@ -3,11 +3,10 @@
 use foldhash::HashSet;
 
 use super::written_rules;
-use crate::analysis::facts::Facts;
+use crate::analysis::facts::{Facts, guard_expressions};
 use crate::config::{Diagnostics, Place, closest};
-use crate::policy::pattern::{Pattern, Shape};
-use crate::policy::{Access, Rule};
-use crate::providers::Source;
+use crate::policy::{Access, Principal, Rule};
+use crate::providers::{Provider, Source};
 use crate::realm::Realm;
 
 const SAFE_METHODS: [&str; 8] =
@@ -40,7 +39,14 @@ pub fn lint(realm: &Realm, diagnostics: &mut Diagnostics) {
             rule.access.iter().for_each(|access| facts.add_access(access));
             rule.guards.iter().for_each(|guards| facts.add_guards(guards));
             wants.lint(&facts, &place_of("access"), diagnostics);
-            lint_query(&rule.pattern, &rule.place, diagnostics);
+            if rule.methods.iter().any(|method| method == "GET")
+                && let Some((key, _)) = rule.guards.iter().flat_map(guard_expressions).next()
+                && key.starts_with("pre-")
+            {
+                diagnostics
+                    .warning(place_of(key), format!("`{key}` refuses a GET, which has no body"))
+                    .help("put the test in `access`, or give this rule the methods that send JSON");
+            }
             if let Some(key) = late_guard(rule, &taken) {
                 let message = format!("on an unsafe method, `{key}` runs after the app has acted");
                 diagnostics.warning(place_of(key), message).help(
@@ -51,8 +57,8 @@ pub fn lint(realm: &Realm, diagnostics: &mut Diagnostics) {
             }
             taken.extend(rule.methods.iter().map(|one| (&rule.pattern.text, one.as_str())));
         }
-        block.pattern.iter().for_each(|pattern| lint_query(pattern, &block.place, diagnostics));
     }
+    lint_acl_names(realm, diagnostics);
     let targets =
         config.http.iter().flat_map(|http| &http.form_login).flat_map(|form| &form.target);
     let gates = config.admin.iter().chain(&config.metrics).map(|gate| (&gate.access, &gate.origin));
@@ -116,14 +122,24 @@ impl Wants<'_> {
     }
 }
 
-fn lint_query(pattern: &Pattern, place: &Place, diagnostics: &mut Diagnostics) {
-    if matches!(pattern.shape, Shape::Regex { sees_query: true, .. }) {
-        diagnostics
-            .warning(
-                place.clone(),
-                "this regex looks at the query, and reordering the query evades it",
-            )
-            .help("match the path alone, and test `request.getParameter('…')` in `access`");
+/// A list names a user exactly, though a login ignores letter case.
+fn lint_acl_names(realm: &Realm, diagnostics: &mut Diagnostics) {
+    for entry in realm.config.acl.iter().flat_map(|acl| &acl.entries) {
+        let Some(written) = &entry.principal else { continue };
+        let written = Principal::new("", written, []).name;
+        let spelling = |provider: &Provider| match &provider.source {
+            Source::Memory(users) => Some(users.find(&written).usable().ok()),
+            _ => None,
+        };
+        let Some(found) = realm.providers.iter().map(spelling).collect::<Option<Vec<_>>>() else {
+            return;
+        };
+        let names: Vec<&String> = found.iter().flatten().map(|one| &one.principal.name).collect();
+        if let Some(name) = names.first().filter(|_| !names.contains(&&written)) {
+            diagnostics
+                .warning(entry.origin.of("principal"), "this entry applies to nobody")
+                .help(format!("the user's name is spelled `{name}`"));
+        }
     }
 }
 

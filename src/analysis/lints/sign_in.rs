@@ -1,6 +1,10 @@
 //! Logins that cannot work, and passwords that are badly kept or travel in the clear.
 
+use crate::analysis::ask::{LOOPBACK, default_host};
+use crate::analysis::paths::example_hosts;
 use crate::config::{Channel, Config, Diagnostics, Hash, Http};
+use crate::policy::pattern::Fit;
+use crate::policy::{Question, Via};
 use crate::realm::Realm;
 
 pub fn lint(realm: &Realm, diagnostics: &mut Diagnostics) {
@@ -9,6 +13,7 @@ pub fn lint(realm: &Realm, diagnostics: &mut Diagnostics) {
         lint_providers(config, http, diagnostics);
     }
     lint_plain_http(config, diagnostics);
+    lint_shared_form(realm, diagnostics);
     for provider in &config.authentication_provider {
         if let (Some(encoder), Some(_)) = (&provider.password_encoder, &provider.jdbc_user_service)
             && encoder.hash != Hash::Bcrypt
@@ -43,6 +48,36 @@ fn lint_providers(config: &Config, http: &Http, diagnostics: &mut Diagnostics) {
             } else {
                 "add an `[[authentication-provider]]`"
             });
+    }
+}
+
+/// Of the blocks that declare a login URL, the one that covers it answers, with its own providers.
+fn lint_shared_form(realm: &Realm, diagnostics: &mut Diagnostics) {
+    let policy = &realm.policy;
+    let hosts = example_hosts(&default_host(realm), [policy]);
+    for (block, http) in policy.blocks.iter().zip(&realm.config.http) {
+        let Some(form) = &http.form_login else { continue };
+        let answering = |host: &String| {
+            let url = &form.login_processing_url;
+            let asked = Question::new(policy, "POST", url, host, LOOPBACK, Via::Direct).ok()?;
+            let other = policy.route(&asked.request()).block()?;
+            other.covers(host, asked.path.as_str(), "", Fit::Exact).then_some(other)
+        };
+        let own_host = hosts.iter().find(|host| block.serves_host(host));
+        let Some(other) = own_host.and_then(answering) else { continue };
+        let mut keys = realm.providers.iter().map(|provider| &provider.key);
+        if let Some(key) =
+            keys.find(|key| block.accepts_provider(key) && !other.accepts_provider(key))
+        {
+            let place = other.place.file_and_line();
+            let message = format!(
+                "the users of `{key}` cannot sign in here: the block at {place} answers this form"
+            );
+            let own = if http.origin.has("form-login") { "form-login" } else { "auto-config" };
+            diagnostics
+                .warning(http.origin.of(own), message)
+                .help("give this block a `login-processing-url` of its own");
+        }
     }
 }
 

@@ -120,7 +120,7 @@ fn has_any(name: &str, mut authorities: Vec<Node>) -> Result<Term, SyntaxError> 
     for authority in &mut authorities {
         match &mut authority.term {
             Term::Literal(Value::Text(text))
-                if name.starts_with("hasAny") && text.contains(",ROLE_") =>
+                if name.starts_with("hasAny") && text.replace(", ", ",").contains(",ROLE_") =>
             {
                 return Err(SyntaxError::new("this is one name with a comma in it")
                     .help("quote each name by itself")

@@ -51,13 +51,14 @@ impl Index {
         let mut candidates = SmallVec::from_slice(&self.unfiled);
         let Some(finder) = &self.finder else { return candidates };
         let mut folded: SmallVec<[u8; 128]> = SmallVec::new();
-        for letter in path.chars().chain(['/']).map(fold) {
-            match u8::try_from(letter) {
-                Ok(b'/') if folded.last() == Some(&b'/') => {}
-                Ok(byte) if byte.is_ascii() => folded.push(byte),
-                _ => folded.extend_from_slice(letter.encode_utf8(&mut [0; 4]).as_bytes()),
-            }
+        if path.is_ascii() {
+            folded.extend_from_slice(path.as_bytes());
+            folded.make_ascii_lowercase();
+        } else {
+            folded.extend_from_slice(path.chars().map(fold).collect::<String>().as_bytes());
         }
+        folded.push(b'/');
+        folded.dedup_by(|next, last| *next == b'/' && *last == b'/');
         let mut texts: SmallVec<[usize; 16]> = finder
             .find_overlapping_iter(folded.as_slice())
             .map(|found| found.pattern().as_usize())

@@ -193,3 +193,17 @@ fn what_it_cannot_decide_it_says() {
         is_unchanged(&new, &format!("# Moved down.\n\n{new}"));
     }
 }
+
+#[test]
+fn other_ways_to_a_page_are_never_no_change() {
+    let old = site(&["/** => ROLE_USER"]);
+    let with = |keys: &str| old.replace("http-basic", &format!("{keys}\nhttp-basic"));
+    reports(&old, &with("access-denied-page = '/admin/x'"), &["access-denied-page"]);
+    reports(&old, &with("csrf.disabled = true"), &["`csrf` or `cors`"]);
+    reports(&old, &with("cors.allowed-origins = '*'"), &["`csrf` or `cors`"]);
+    let password = r#""bob", password = "{noop}pw""#;
+    let key = format!("{password}, api-keys = 'sha256:{}'", "0".repeat(64));
+    reports(&old.replace(password, "'bob'"), &old, &["bob has gained or lost"]);
+    reports(&old, &old.replace(password, &key), &["bob has gained or lost"]);
+    is_unchanged(&old, &old.replace("{noop}pw", "{noop}new"));
+}

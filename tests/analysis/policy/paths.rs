@@ -52,3 +52,22 @@ fn a_lenient_mount_judges_every_reading() {
         assert_eq!(realm.policy.check_path("localhost", url), Err(PathError::DotSegment));
     }
 }
+
+#[test]
+fn accents_in_their_other_form_do_not_slip_past_a_rule() {
+    for name in ["caf\u{e9}", "cafe\u{301}"] {
+        let in_a_rule = block(
+            "",
+            &[&format!("/{name}/** => denyAll"), "/resume* => denyAll", "/** => permitAll"],
+        );
+        let in_a_block = block(&format!("pattern = '/{name}/**'"), &["/** => denyAll"])
+            + &block("", &["/** => permitAll"]);
+        for config in [in_a_rule, in_a_block] {
+            let realm = compile(&config);
+            let passes =
+                |url| allows(&realm, &question(&realm, "GET", url, "::1"), &Identity::Anonymous);
+            assert!(!passes("/caf%C3%A9/a") && !passes("/cafe%CC%81/a"), "{config}");
+            assert!(passes("/cafe/a") && passes("/resum%C3%A9"), "{config}");
+        }
+    }
+}
