@@ -60,3 +60,21 @@ pub fn client_config(
         .map_err(|error| error.to_string())?;
     Ok(Arc::new(builder.with_root_certificates(roots).with_no_client_auth()))
 }
+
+/// Puts the common faults of a certificate in words. Drivers hand on only the text of rustls's error.
+pub fn in_words(error: &impl std::fmt::Display) -> String {
+    const FAULTS: [(&str, &str); 3] = [
+        ("UnknownIssuer", "the certificate's authority is unknown: name it in `ca-certificate`"),
+        (
+            "CaUsedAsEndEntity",
+            "the certificate is an authority's: issue it again with `basicConstraints=CA:FALSE`",
+        ),
+        (
+            "UnsupportedCertVersion",
+            "the certificate is of version 1: issue it again with an extension, such as \
+             `basicConstraints=CA:FALSE`",
+        ),
+    ];
+    let text = error.to_string();
+    FAULTS.iter().find(|(mark, _)| text.contains(mark)).map_or(text, |(_, words)| (*words).into())
+}

@@ -43,6 +43,11 @@ class Contender:
             raise SystemExit(f"{self.name}: {self.path} answers {reply.status}")
         return size
 
+    def ratio(self, other: "Contender") -> float:
+        """Runs of one round are compared, since a shared machine's speed drifts."""
+        pairs = zip(self.runs, other.runs, strict=True)
+        return statistics.median(own.rate / theirs.rate for own, theirs in pairs)
+
     def rate(self) -> float:
         return statistics.median(run.rate for run in self.runs)
 
@@ -89,7 +94,7 @@ def print_table(title: str, contenders: list[Contender]) -> None:
     by_name = {contender.name: contender for contender in contenders}
     for contender in contenders:
         rates, versus = [run.rate for run in contender.runs], contender.versus
-        ratio = f"{contender.rate() / by_name[versus].rate():.2f} × {versus}" if versus else ""
+        ratio = f"{contender.ratio(by_name[versus]):.2f} × {versus}" if versus else ""
         p99 = statistics.median(run.p99_ms for run in contender.runs)
         cpu = statistics.median(run.server_cpu for run in contender.runs)
         print(

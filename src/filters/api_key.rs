@@ -8,8 +8,9 @@ use actix_web::http::header::{self, HeaderName};
 use super::Flow;
 use crate::config::{self, Diagnostics, Secret};
 use crate::policy::Identity;
-use crate::providers::LoginError;
+use crate::providers::{Failure, LoginError};
 use crate::telemetry::{Event, Kind};
+use crate::upstream::headers::is_hop_by_hop;
 use crate::web::{Answer, Exchange};
 
 pub(super) struct ApiKey {
@@ -29,11 +30,23 @@ impl ApiKey {
                 .map_err(|_| _ = diagnostics.error(table.origin.of("header"), "not a header name"))
                 .ok()
         });
+        if header.as_ref().is_some_and(|name: &HeaderName| {
+            ["host", "cookie"].contains(&name.as_str()) || is_hop_by_hop(name.as_str())
+        }) {
+            diagnostics
+                .error(table.origin.of("header"), "this header has another job")
+                .help("write \"X-API-Key\" or \"Authorization\"");
+        }
         Self { header, parameter: table.parameter.clone() }
     }
 
+    /// The request's keys, which the app then does not receive.
+    pub fn take(&self, exchange: &mut Exchange<'_>) -> Vec<Secret> {
+        [self.take_from_header(exchange), self.take_from_query(exchange)].concat()
+    }
+
     pub async fn run(&self, exchange: &mut Exchange<'_>) -> Flow {
-        let keys = [self.take_from_header(exchange), self.take_from_query(exchange)].concat();
+        let keys = self.take(exchange);
         let key = match keys.as_slice() {
             [] => return Ok(()),
             [key, others @ ..] if others.iter().all(|other| other == key) => key,
@@ -48,11 +61,15 @@ impl ApiKey {
             Ok(account) => exchange.identity = Identity::Full(Arc::clone(&account.principal)),
             Err(LoginError::Unavailable(cause)) => return Err(cause.into()),
             Err(LoginError::Refused(failure)) => {
+                let cause = match failure {
+                    Failure::UnknownUser => "unknown key".into(),
+                    other => other.to_string(),
+                };
                 exchange.record(Event {
                     user: None,
                     provider: None,
                     via: Some("api-key"),
-                    cause: Some(&failure.to_string()),
+                    cause: Some(&cause),
                     ..exchange.event(Kind::LoginFailure)
                 });
                 return Err(Answer::status(StatusCode::UNAUTHORIZED));
@@ -94,8 +111,9 @@ impl ApiKey {
     /// The rest of the query goes on to the app, byte for byte.
     fn take_from_query(&self, exchange: &mut Exchange<'_>) -> Vec<Secret> {
         let Some(name) = &self.parameter else { return Vec::new() };
+        let query = exchange.app.query.as_deref().unwrap_or(exchange.visit.query);
         let (mut keys, mut kept) = (Vec::new(), Vec::new());
-        for pair in exchange.visit.query.split('&') {
+        for pair in query.split('&') {
             match form_urlencoded::parse(pair.as_bytes()).next() {
                 Some((found, key)) if found == name.as_str() => keys.push(Secret::new(key)),
                 _ => kept.push(pair),

@@ -171,6 +171,11 @@ impl Chain {
         Ok(())
     }
 
+    /// Keeps the block's API key from the app, on a route where its filters do not run.
+    pub fn withhold_api_key(&self, exchange: &mut Exchange<'_>) {
+        self.api_key.iter().for_each(|api_key| drop(api_key.take(exchange)));
+    }
+
     /// Runs `csrf`, even where the block has turned it off.
     pub fn refuse_forgery(&self, exchange: &Exchange<'_>) -> Flow {
         self.csrf.run(exchange)

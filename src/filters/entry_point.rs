@@ -13,6 +13,8 @@ const LONGEST_RETURN_QUERY: usize = 3_200;
 impl Chain {
     pub fn ask_to_sign_in(&self, exchange: &mut Exchange<'_>) -> Answer {
         let is_redirected = match exchange.wants() {
+            // A browser that fetches ahead would keep the login page, and show it for the click.
+            _ if exchange.visit.header("sec-purpose").is_some() => false,
             Wants::Page => true,
             Wants::Anything => self.basic.is_none(),
             Wants::Json | Wants::Other => false,

@@ -93,6 +93,7 @@ impl FormLogin {
             username_parameter => self.table.username_parameter.as_str(),
             password_parameter => self.table.password_parameter.as_str(),
             remember_me_parameter => chain.http.remember_me.as_ref().map(|table| table.remember_me_parameter.as_str()),
+            remembered => chain.http.remember_me.iter().any(|table| exchange.cookies(&table.remember_me_cookie).next().is_some()),
             cas_url => chain.cas.as_ref().map(super::cas::Cas::login_url),
             notice,
         };
@@ -109,9 +110,11 @@ impl FormLogin {
             Wants::Anything | Wants::Other => exchange.content_type() == "application/json",
         };
         let failure = |flag: &str, message: &str| match &self.table.authentication_failure_url {
-            _ if wants_json => {
-                json(StatusCode::UNAUTHORIZED, &serde_json::json!({ "error": message })).into()
-            }
+            _ if wants_json => json(
+                StatusCode::UNAUTHORIZED,
+                &serde_json::json!({ "status": 401, "error": message }),
+            )
+            .into(),
             Some(url) => redirect(url),
             None => redirect(&self.table.page_with(flag)),
         };

@@ -17,7 +17,7 @@ pub(super) async fn run(exchange: &mut Exchange<'_>, chain: &Chain) -> Result<An
         return Ok(Answer::page("logout.html", context! { action => table.logout_url.as_str() }));
     }
     // The session is ended by its cookie, since its user's backend may be down.
-    for id in exchange.cookies(&realm.config.session.cookie_name) {
+    for id in exchange.every_cookie(&realm.config.session.cookie_name) {
         if let Some(session) = sessions.end_by_id(id, exchange.now).await? {
             let user = &session.grant.user;
             exchange.record(Event {
@@ -29,7 +29,7 @@ pub(super) async fn run(exchange: &mut Exchange<'_>, chain: &Chain) -> Result<An
     }
     for name in Chains::own_cookies(&realm.config) {
         let is_remember_me = name != realm.config.session.cookie_name;
-        for cookie in exchange.cookies(&name).filter(|_| is_remember_me) {
+        for cookie in exchange.every_cookie(&name).filter(|_| is_remember_me) {
             sessions.forget(cookie, exchange.now).await?;
         }
         if exchange.cookies(&name).next().is_some() {

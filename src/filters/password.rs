@@ -83,6 +83,16 @@ async fn count_and_check(
     let result =
         realm.providers.sign_in(&guess.name, &guess.password, block, &mut guessed_wrong).await;
     let outcome = match &result {
+        // The failures may have been guesses at a namesake's password.
+        Ok(account)
+            if attempt.as_ref().is_some_and(|attempt| attempt.follows_failures)
+                && realm
+                    .providers
+                    .may_have_namesake(&guess.name, &account.principal.provider)
+                    .await =>
+        {
+            Outcome::Undecided
+        }
         Ok(_) => Outcome::Right,
         Err(LoginError::Refused(failure)) => {
             services

@@ -66,15 +66,18 @@ impl ReturnUrls {
         let visit = &exchange.visit;
         let is_own_window =
             visit.header("sec-fetch-dest").is_none_or(|destination| destination == "document");
-        let is_guess =
-            visit.header("sec-purpose").is_some() || visit.path.as_str().ends_with("/favicon.ico");
-        if visit.method == "GET" && exchange.wants() == Wants::Page && is_own_window && !is_guess {
+        let is_icon = visit.path.as_str().ends_with("/favicon.ico");
+        if visit.method == "GET" && exchange.wants() == Wants::Page && is_own_window && !is_icon {
             self.save(&visit.target(), exchange);
         }
     }
 
     pub fn save_from_parameter(&self, exchange: &mut Exchange<'_>) {
         if let Some(url) = exchange.visit.parameter(RETURN_PARAMETER) {
+            if exchange.realm.config.forward_auth.is_some() && !self.allows(&url, exchange) {
+                let host = url::Url::parse(&url).ok().and_then(|url| Some(url.host()?.to_string()));
+                host.inspect(|host| log::info!("no login returns to {host}: see `redirect-hosts`"));
+            }
             self.save(&url, exchange);
         }
     }

@@ -103,6 +103,7 @@ impl Chain {
             client: exchange.client(),
             series: recalled_series.or(new_series.as_ref().map(|(key, _)| key.clone())),
             replaces: exchange.session.as_deref(),
+            old_cookies: &old_cookies,
             limit: self.http.session_management.concurrency_control.as_ref(),
             ticket,
         };
@@ -120,7 +121,11 @@ impl Chain {
         for cookie in &old_cookies {
             sessions.forget(cookie, now).await?;
         }
-        exchange.set_cookie(&realm.config.session.cookie_name, &id, CookieLife::Browser);
+        let (session, host) = (&realm.config.session, &exchange.visit.host);
+        if session.cookie_domain.is_some() && !session.is_in_cookie_domain(host) {
+            log::warn!("browsers drop the cookie of a login at {host}, outside `cookie-domain`");
+        }
+        exchange.set_cookie(&session.cookie_name, &id, CookieLife::Browser);
         match (settings, new_series) {
             (Some(settings), Some((_, cookie))) => exchange.set_cookie(
                 &settings.remember_me_cookie,

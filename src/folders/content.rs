@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::time::{Duration, SystemTime};
@@ -69,11 +69,14 @@ impl Content {
         // HTTP dates have whole seconds, and may not lie in the future.
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         let modified = SystemTime::UNIX_EPOCH + Duration::from_secs(since_1970.min(now).as_secs());
+        // Some build tools give every file one date, but none can set the time of its last change.
+        let changed = (metadata.ctime() as u128) << 32 | metadata.ctime_nsec() as u128;
+        let version = since_1970.as_nanos() ^ changed;
         Self {
             path,
             size: metadata.len(),
             modified,
-            etag: format!("\"{:x}-{:x}\"", since_1970.as_nanos(), metadata.len()).into(),
+            etag: format!("\"{version:x}-{:x}\"", metadata.len()).into(),
             last_modified: httpdate::fmt_http_date(modified).into(),
             fingerprint: Fingerprint::of(metadata),
             bytes: OnceLock::new(),

@@ -12,7 +12,8 @@ use crate::clock::Moment;
 use crate::config::Fingerprint;
 
 /// What editors and operators add to the name of a copy.
-pub(super) const COPY_SUFFIXES: [&str; 7] = ["~", ".bak", ".old", ".orig", ".new", ".tmp", ".save"];
+pub(super) const COPY_SUFFIXES: [&str; 8] =
+    ["~", ".bak", ".old", ".orig", ".new", ".tmp", ".save", ".swp"];
 
 #[derive(Default)]
 pub(super) struct Private {
@@ -66,6 +67,11 @@ impl Private {
 impl Resolved {
     /// `real` has no links in it.
     pub fn hides(&self, real: &Path, metadata: &Metadata) -> bool {
+        // Emacs saves a draft of `name` as `#name#`.
+        let name =
+            real.file_name().and_then(|name| name.to_str()?.strip_prefix('#')?.strip_suffix('#'));
+        let drafted = name.map(|name| real.with_file_name(name));
+        let real = drafted.as_deref().unwrap_or(real);
         let is_under_or_copy = |private: &PathBuf| {
             let rest = real.as_os_str().as_bytes().strip_prefix(private.as_os_str().as_bytes());
             rest.is_some_and(|rest| {

@@ -5,11 +5,12 @@ use std::ops::Range;
 
 use actix_web::HttpResponse;
 use actix_web::body::BoxBody;
-use actix_web::http::StatusCode;
 use actix_web::http::header::{self, HeaderName, HeaderValue};
+use actix_web::http::{Method, StatusCode, Version};
 use bytes::Bytes;
 
 use super::file_body::FileBody;
+use super::patience::Watched;
 use crate::folders::{Body, Coding, Content, File};
 use crate::web::{Exchange, Visit, preferences};
 
@@ -56,11 +57,7 @@ pub(super) fn respond(
             Body::Memory(bytes) => {
                 BoxBody::new(bytes.slice(part.start as usize..part.end as usize))
             }
-            Body::Disk(file) => BoxBody::new(FileBody::new(
-                file,
-                part.clone(),
-                exchange.visit.method == "HEAD" && !exchange.app.wants_whole_response,
-            )),
+            Body::Disk(file) => stream(exchange, file, part.clone()),
         },
     };
     let mut response = HttpResponse::with_body(status, body);
@@ -72,8 +69,11 @@ pub(super) fn respond(
     if status.is_success() {
         add(header::CONTENT_TYPE, file.media_type.clone());
         add(header::LAST_MODIFIED, content.last_modified.clone());
-        add(header::ACCEPT_RANGES, "bytes".into());
-        coding.into_iter().for_each(|coding| add(header::CONTENT_ENCODING, coding.name().into()));
+        match coding {
+            // A range is of the plain file, so it could not continue this download.
+            Some(coding) => add(header::CONTENT_ENCODING, coding.name().into()),
+            None => add(header::ACCEPT_RANGES, "bytes".into()),
+        }
     }
     match status {
         StatusCode::PARTIAL_CONTENT => add(
@@ -93,6 +93,17 @@ pub(super) fn respond(
         add(header::CACHE_CONTROL, "private, no-cache".into());
     }
     Ok(response)
+}
+
+fn stream(exchange: &Exchange<'_>, file: std::fs::File, part: Range<u64>) -> BoxBody {
+    let http = exchange.visit.http;
+    let head_only = http.method() == Method::HEAD && !exchange.app.wants_whole_response;
+    let body = FileBody::new(file, part, head_only);
+    if http.version() == Version::HTTP_2 {
+        BoxBody::new(Watched::new(body, exchange.realm.config.server.limits.send_timeout))
+    } else {
+        BoxBody::new(body)
+    }
 }
 
 fn choose_variant<'a>(visit: Option<&Visit<'_>>, file: &'a File) -> Variant<'a> {
@@ -168,6 +179,7 @@ fn parse_range(header: &str, size: u64) -> Option<Range<u64>> {
             .then(|| digits.parse().unwrap_or(u64::MAX))
     };
     match (first, last) {
+        ("", _) if size == 0 => None,
         ("", length) => Some(size.saturating_sub(number(length)?)..size),
         (first, "") => Some(number(first)?..size),
         (first, last) => {

@@ -1,10 +1,12 @@
 //! What a granted request reaches: a folder or an app, behind the guards on data.
 
+mod caching;
 mod directory;
 mod file_body;
 mod file_response;
 pub mod guards;
 mod listing;
+mod patience;
 mod proxy;
 
 use actix_web::HttpResponse;

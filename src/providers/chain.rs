@@ -115,6 +115,16 @@ impl Providers {
         Err(cause.into())
     }
 
+    /// Whether any provider but the one with this key may know a user by this name.
+    pub async fn may_have_namesake(&self, name: &str, key: &str) -> bool {
+        for other in self.iter().filter(|provider| provider.key != key) {
+            if !matches!(other.find(name.trim()).await, Ok(Lookup::Missing(_))) {
+                return true;
+            }
+        }
+        false
+    }
+
     /// Whether a login that this provider accepted will go the same way until the next reload.
     pub fn is_settled(&self, key: &str, block: Option<&Block>) -> bool {
         self.accepted_by(block)

@@ -23,7 +23,7 @@ pub(super) async fn handle(
     payload: Payload,
 ) -> HttpResponse {
     let site = state.site.load_full();
-    let started = site.metrics.is_some().then(Instant::now);
+    let started = site.realm.policy.metrics.is_some().then(Instant::now);
     let response = match Visit::read(http, &site.realm) {
         _ if http.path() == endpoints::HEALTH => endpoints::health(),
         _ if Visit::is_too_long(http) => early_problem(&site, http, StatusCode::URI_TOO_LONG, None),
@@ -128,6 +128,11 @@ impl Site {
         if let Some(chain) = chain {
             chain.after_authorization(exchange).await?;
         }
+        let blocks = route.checks.iter().filter_map(|check| check.block);
+        let running = exchange.block.map(|block| block.index);
+        for idle in blocks.filter(|block| Some(block.index) != running) {
+            self.chains.of(idle).inspect(|chain| chain.withhold_api_key(exchange));
+        }
         if route.checks.len() > 1 {
             for other in route.other_blocks().filter_map(|block| self.chains.of(block)) {
                 Box::pin(other.run_guarding_filters(exchange, route)).await?;
@@ -191,7 +196,13 @@ impl Site {
 
     fn finish(&self, exchange: &mut Exchange<'_>, mut response: HttpResponse) -> HttpResponse {
         let (status, headers) = (response.status(), response.headers_mut());
+        // Half of doorward's CORS headers and half of an app's would make no sense together.
+        let has_own_cors = !exchange.response_headers.is_empty()
+            && headers.contains_key(header::ACCESS_CONTROL_ALLOW_ORIGIN);
         for (name, value) in exchange.response_headers.drain(..) {
+            if has_own_cors && name.as_str().starts_with("access-control-") {
+                continue;
+            }
             // No shared cache may hand one visitor's cookie to another.
             if name == header::SET_COOKIE
                 && !headers

@@ -59,6 +59,9 @@ pub async fn serve(path: &Path, overrides: Overrides) -> Result<(), String> {
         .h1_allow_half_closed(false)
         .client_request_timeout(limits.head_timeout)
         .max_connections(limits.max_connections.get() as usize)
+        // Past this many TLS handshakes a worker accepts nothing, so stalled ones must not reach it.
+        .max_connection_rate(limits.max_connections.get() as usize)
+        .tls_handshake_timeout(limits.head_timeout)
         .keep_alive(limits.idle_timeout)
         .h2_max_concurrent_streams(128)
         .h2_max_header_list_size(128 * 1024)

@@ -6,13 +6,14 @@ use std::sync::Arc;
 
 use super::tls::Tls;
 use crate::analysis;
-use crate::config::{Config, Diagnostics, Gated, Inputs, Reader};
+use crate::clock::Moment;
+use crate::config::{Config, Diagnostics, Inputs, Reader};
 use crate::filters::{Chains, SecurityHeaders};
 use crate::mounts::Mounts;
 use crate::pages::Pages;
-use crate::policy::Access;
-use crate::realm::Realm;
-use crate::session::store::RedisTarget;
+use crate::realm::{Health, Realm};
+use crate::session::Sessions;
+use crate::session::store::{RedisStore, RedisTarget};
 use crate::telemetry::AuditTarget;
 use crate::web::Screen;
 
@@ -28,8 +29,6 @@ pub struct Site {
     pub(super) tls: Option<Arc<Tls>>,
     pub(super) redis: Option<RedisTarget>,
     pub(super) audit: Option<AuditTarget>,
-    pub(super) admin: Option<Access>,
-    pub(super) metrics: Option<Access>,
 }
 
 /// What the command line says in place of the file.
@@ -86,6 +85,18 @@ pub fn compile(path: &Path, previous: Option<&Site>, overrides: Overrides) -> Lo
 }
 
 impl Site {
+    /// Tries every backend and query, and a shared store. The embedded one may be in use.
+    pub async fn probe(&self) -> Vec<Health> {
+        let mut report = self.realm.probe().await;
+        if let Some(target) = &self.redis {
+            let store = RedisStore::new(target.clone(), &self.realm.config.session.key_prefix);
+            let state = Sessions::new(Arc::new(store)).probe(Moment::now()).await;
+            let state = state.map(|()| "Redis answers".into()).map_err(|cause| cause.0);
+            report.push(Health { backend: "session store".into(), state });
+        }
+        report
+    }
+
     fn compile(
         mut config: Config,
         previous: Option<&Self>,
@@ -105,14 +116,7 @@ impl Site {
         let realm = Realm::compile(config, previous.map(|site| &*site.realm), reader);
         let config = &realm.config;
         let screen = Chains::screen(config);
-        let mut gate = |table: &Option<Gated>| {
-            table.as_ref().map(|table| {
-                Access::of_key(&table.access, table.origin.of("access"), &mut reader.diagnostics)
-            })
-        };
         let site = Self {
-            admin: gate(&config.admin),
-            metrics: gate(&config.metrics),
             chains: Chains::compile(config, reader),
             mounts: Mounts::compile(&realm, &screen, reader),
             pages: Pages::compile(&config.ui, reader),
@@ -143,6 +147,16 @@ fn check_server(config: &Config, diagnostics: &mut Diagnostics) {
             .error(server.origin.of("listen"), "the server would listen nowhere")
             .help("write `listen = \"127.0.0.1:8080\"`");
     }
+    if let Ok(data) = Path::new(".").join(&server.data_dir).canonicalize() {
+        for mount in &config.mount {
+            let folder = mount.directory.as_ref().and_then(|folder| folder.canonicalize().ok());
+            if folder.is_some_and(|folder| folder.starts_with(&data)) {
+                diagnostics
+                    .error(mount.origin.of("directory"), "nothing in the data directory is served")
+                    .help("give `data-dir` a folder of its own");
+            }
+        }
+    }
     if server.workers.is_some_and(|workers| workers.get() > MOST_WORKERS) {
         diagnostics
             .error(
@@ -152,8 +166,10 @@ fn check_server(config: &Config, diagnostics: &mut Diagnostics) {
             .help("one for each core is enough");
     }
     if server.public_url.as_ref().is_some_and(|url| url.path() != "/" || url.query().is_some()) {
-        diagnostics.error(server.origin.of("public-url"), "`public-url` has no path").help(
-            "write only the scheme, the host and the port; set `login-page` to move the login",
-        );
+        diagnostics
+            .error(server.origin.of("public-url"), "`public-url` may not have a path or a query")
+            .help(
+                "write only the scheme, the host and the port; set `login-page` to move the login",
+            );
     }
 }

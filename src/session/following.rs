@@ -70,6 +70,17 @@ impl Grant {
 }
 
 impl Sessions {
+    /// Ends the logins of those who were disabled while the server was not running.
+    pub async fn follow_start(&self, realm: &Realm, now: Moment) -> Result<(), Unavailable> {
+        for provider in realm.providers.iter() {
+            let Source::Memory(users) = &provider.source else { continue };
+            for account in users.accounts().filter(|account| account.barred.is_some()) {
+                self.end_logins_of(&account.principal, |_, _| true, now).await?;
+            }
+        }
+        Ok(())
+    }
+
     /// Ends the logins that a reload has invalidated, so that undoing the edit does not revive them.
     pub async fn follow_reload(
         &self,
@@ -78,6 +89,12 @@ impl Sessions {
         now: Moment,
     ) -> Result<(), Unavailable> {
         for provider in old.providers.iter() {
+            if new.providers.by_key(&provider.key).is_none() {
+                log::warn!(
+                    "the provider {} is gone, so its users are signed out; an `id` keeps a provider the same when its source changes",
+                    provider.key
+                );
+            }
             let Source::Memory(users) = &provider.source else { continue };
             for account in users.accounts().filter(|account| account.barred.is_none()) {
                 if Grant::from(&**account).is_ended_by_config(new) {

@@ -18,6 +18,7 @@ use super::sessions::{MOST_TRIES, contended, decode_all};
 use super::store::{Change, Store, Transaction};
 use crate::clock::Moment;
 use crate::config::Lockout;
+use crate::policy::is_invisible;
 use crate::providers::Unavailable;
 
 const COUNTER: &str = "guesses:";
@@ -47,6 +48,8 @@ struct Counter {
     name: Option<String>,
     address: String,
     failures: u32,
+    /// Whether the failures were under names that differ by more than letter case.
+    is_mixed: bool,
     first_failure: Moment,
     locked_until: Moment,
     /// When each guess in progress began.
@@ -70,13 +73,15 @@ pub enum Admission {
 /// A reserved place, to be given back through [`Lockouts::settle`].
 pub struct Attempt {
     began: Moment,
+    /// Whether there are failures under this name, which a right password would clear.
+    pub follows_failures: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
     Right,
     Wrong,
-    /// A backend was down, and the guess taught nothing.
+    /// It neither counts nor clears: a backend was down, or another account has the same name.
     Undecided,
 }
 
@@ -100,6 +105,7 @@ impl Guesser {
         let plain: String = name
             .nfkd()
             .filter(|letter| !is_combining_mark(*letter) && !letter.is_whitespace())
+            .filter(|letter| !is_invisible(*letter))
             .flat_map(char::to_lowercase)
             .collect();
         let keys = [format!("{address} {plain}"), address.clone()]
@@ -173,8 +179,11 @@ impl Lockouts {
                 if counters.iter().zip(limits(settings)).any(is_full) {
                     return (false, None);
                 }
+                let follows_failures = counters.iter().any(|counter| {
+                    counter.name.is_some() && (counter.failures > 0 || !counter.reserved.is_empty())
+                });
                 counters.iter_mut().for_each(|counter| counter.reserved.push(now));
-                (true, Some(Admission::Admitted(Attempt { began: now })))
+                (true, Some(Admission::Admitted(Attempt { began: now, follows_failures })))
             })
             .await
         })
@@ -198,9 +207,18 @@ impl Lockouts {
                 {
                     counter.reserved.swap_remove(own);
                 }
+                if let Some(name) = &mut counter.name {
+                    if counter.failures == 0 {
+                        (*name, counter.is_mixed) = (guesser.name.clone(), false);
+                    }
+                    counter.is_mixed |= name.to_lowercase() != guesser.name.to_lowercase();
+                }
                 match outcome {
-                    // The address keeps its count, or one real account would buy endless guesses at others.
-                    Outcome::Right if counter.name.is_some() => counter.failures = 0,
+                    // Only the user's own count is cleared, or one real account would buy endless
+                    // guesses at others: at the address, or under a name that folds to the same.
+                    Outcome::Right if counter.name.is_some() && !counter.is_mixed => {
+                        counter.failures = 0
+                    }
                     Outcome::Right | Outcome::Undecided => {}
                     Outcome::Wrong if counter.failures + 1 >= limit => {
                         (counter.failures, counter.locked_until, began_lockout) =

@@ -53,6 +53,10 @@ fn split(cookie: &str) -> Option<(String, &str, &str)> {
 }
 
 impl Series {
+    pub(super) fn key_of(cookie: &str) -> Option<String> {
+        split(cookie).map(|(key, ..)| key)
+    }
+
     pub(super) fn delete(key: &str, user: &Principal) -> Change {
         Change { key: key.to_owned(), group: Some(record::group(SERIES, user)), value: None }
     }

@@ -161,6 +161,8 @@ impl Sessions {
         let standing = session.grant.standing_by_config(realm);
         let is_remote = standing.is_err();
         match standing {
+            // Another node may have a newer config, under which the session is good.
+            Ok(Standing::Ended) if self.store.is_shared() => return Ok(None),
             Ok(Standing::Ended) => {
                 return self.commit_durably(vec![session.delete(&key)], now).await.map(|()| None);
             }

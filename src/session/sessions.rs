@@ -70,6 +70,8 @@ pub struct Login<'a> {
     pub series: Option<String>,
     /// The session that this browser had until now.
     pub replaces: Option<&'a Live>,
+    /// The remember-me cookies that it had, whose sessions are therefore its own.
+    pub old_cookies: &'a [&'a str],
     pub limit: Option<&'a ConcurrencyControl>,
     /// The CAS ticket that may later end the session.
     pub ticket: Option<&'a str>,
@@ -131,7 +133,8 @@ impl Sessions {
         let settings = &realm.config.session;
         let id = crate::random::token::<32>();
         let key = record::key(SESSION, &record::hash(&id));
-        let Login { grant, remembered, client, series, replaces, limit, ticket } = login;
+        let Login { grant, remembered, client, series, replaces, old_cookies, limit, ticket } =
+            login;
         let session = Session {
             grant,
             remembered,
@@ -156,11 +159,24 @@ impl Sessions {
         let Some(limit) = limit else {
             return Ok(self.commit(transaction, now).await.map(|_| id)?);
         };
+        let own_series: Vec<String> = old_cookies
+            .iter()
+            .filter_map(|cookie| super::Series::key_of(cookie))
+            .chain(session.series.clone())
+            .collect();
         let _turn = self.limited_login.lock().await;
         for _ in 0..MOST_TRIES {
             if self
                 .commit(
-                    self.within_limit(transaction.clone(), &session, limit, realm, now).await?,
+                    self.within_limit(
+                        transaction.clone(),
+                        &session,
+                        &own_series,
+                        limit,
+                        realm,
+                        now,
+                    )
+                    .await?,
                     now,
                 )
                 .await?
@@ -176,6 +192,7 @@ impl Sessions {
         &self,
         mut transaction: Transaction,
         new: &Session,
+        own_series: &[String],
         limit: &ConcurrencyControl,
         realm: &Realm,
         now: Moment,
@@ -187,7 +204,7 @@ impl Sessions {
         others.retain(|(key, _)| transaction.changes.iter().all(|change| change.key != *key));
         let is_superseded = |other: &Session| {
             other.grant.stamp != new.grant.stamp
-                || (new.series.is_some() && other.series == new.series)
+                || other.series.as_ref().is_some_and(|series| own_series.contains(series))
         };
         transaction.changes.extend(
             others

@@ -26,7 +26,9 @@ pub enum Fault {
 impl fmt::Display for Fault {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Unreachable(error) => write!(out, "cannot connect: {error}"),
+            Self::Unreachable(error) => {
+                write!(out, "cannot connect: {}", crate::trust::in_words(error))
+            }
             Self::TimedOut => out.write_str("no answer in time"),
             Self::Broken(cause) => write!(out, "a broken answer: {cause}"),
             Self::TooLarge(limit) => write!(out, "an answer of more than {limit} bytes"),

@@ -18,7 +18,6 @@ use super::{Fault, Outgoing, Transport};
 
 /// Bounds the head of a reply, and what is held of a body in either direction.
 const LARGEST_BUFFER: usize = 256 * 1024;
-const MOST_HEADERS: usize = 256;
 /// Keeps a deadline within what the clock can count.
 const LONGEST_PATIENCE: Duration = Duration::from_secs(365 * 24 * 3600);
 
@@ -71,7 +70,6 @@ impl Link {
         let (sender, connection) = Builder::new()
             .title_case_headers(true)
             .max_buf_size(LARGEST_BUFFER)
-            .max_headers(MOST_HEADERS)
             .handshake(TokioIo::new(Wire { transport, progress: Rc::clone(&progress) }))
             .await?;
         let alarm = Box::pin(tokio::time::sleep(patience));

@@ -1,10 +1,16 @@
 //! The ways in which a request ends before, or instead of, its mount's response.
 
+use std::cell::RefCell;
+use std::time::Duration;
+
 use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
 use actix_web::http::header::{self, HeaderValue};
 
+use crate::clock::Moment;
 use crate::providers::Unavailable;
+
+const REPEAT_AFTER: Duration = Duration::from_secs(1);
 
 pub enum Answer {
     Response(Box<HttpResponse>),
@@ -48,7 +54,18 @@ impl From<HttpResponse> for Answer {
 /// The cause goes to the log, and the client gets 503.
 impl From<Unavailable> for Answer {
     fn from(cause: Unavailable) -> Self {
-        log::error!("answering 503: {cause}");
+        thread_local! {
+            static LAST: RefCell<Option<(Moment, Unavailable)>> = const { RefCell::new(None) };
+        }
+        // Under a flood or an outage, a line for each request would fill the disk.
+        let now = Moment::now();
+        LAST.with_borrow_mut(|last| {
+            last.take_if(|(at, said)| *said != cause || !now.is_within(REPEAT_AFTER, *at));
+            last.get_or_insert_with(|| {
+                log::error!("answering 503: {cause}");
+                (now, cause)
+            });
+        });
         Self::status(StatusCode::SERVICE_UNAVAILABLE)
     }
 }

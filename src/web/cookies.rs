@@ -32,12 +32,17 @@ pub enum CookieLife {
 impl<'a> Exchange<'a> {
     /// A browser sends two of a name when one is for the host and one for its domain.
     pub fn cookies<'n>(&self, name: &'n str) -> impl Iterator<Item = &'a str> + use<'a, 'n> {
+        self.every_cookie(name).take(4)
+    }
+
+    /// As many as a browser can hold, so that planted ones cannot hide the real one from a logout.
+    pub fn every_cookie<'n>(&self, name: &'n str) -> impl Iterator<Item = &'a str> + use<'a, 'n> {
         let values = cookie_pairs(self.visit.headers.0)
             .filter_map(move |pair| pair.strip_prefix(name.as_bytes())?.strip_prefix(b"="));
         values
             .filter_map(|value| std::str::from_utf8(value).ok())
             .filter(|value| !value.is_empty())
-            .take(4)
+            .take(200)
     }
 
     /// Does nothing in forward-auth, whose answers are for another host and may lose their cookies.

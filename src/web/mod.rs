@@ -14,5 +14,5 @@ pub use cookies::{CookieLife, SAVED_REQUEST_COOKIE, cookie_pairs, is_cookie_name
 pub use exchange::{AppRequest, Body, Exchange, Lapse, Services};
 pub use identity_headers::{IDENTITY_HEADERS, identity_headers};
 pub use negotiation::{Wants, preferences};
-pub use screen::{Screen, as_apps_read};
+pub use screen::{Screen, as_apps_read, without_credentials};
 pub use visit::{ClientCertificate, Headers, Visit};

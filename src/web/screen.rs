@@ -3,8 +3,10 @@
 use std::borrow::Cow;
 
 use actix_web::http::header::{HeaderMap, HeaderName};
+use percent_encoding::percent_decode_str;
 
 use super::cookie_pairs;
+use crate::config::{Cas, Config};
 use crate::upstream::headers::is_hop_by_hop;
 
 #[derive(Clone)]
@@ -112,5 +114,25 @@ impl Screen {
             line.extend_from_slice(pair);
         }
         Some(line).filter(|line| !line.is_empty())
+    }
+}
+
+/// Takes API keys and CAS tickets out of a URL, and keeps the rest byte for byte.
+pub fn without_credentials(url: &str, config: &Config) -> String {
+    let Some((page, query)) = url.split_once('?') else { return url.to_owned() };
+    let decoded = |path: &str| percent_decode_str(path).decode_utf8_lossy().into_owned();
+    let is_service = |cas: &Cas| decoded(page).ends_with(&decoded(cas.service_url.path()));
+    let is_credential = |name: &str| {
+        config.http.iter().any(|http| {
+            http.api_key.as_ref().is_some_and(|key| key.parameter.as_deref() == Some(name))
+                || (name == "ticket" && http.cas.as_ref().is_some_and(is_service))
+        })
+    };
+    let is_kept = |pair: &&str| {
+        form_urlencoded::parse(pair.as_bytes()).next().is_none_or(|(name, _)| !is_credential(&name))
+    };
+    match query.split('&').filter(is_kept).collect::<Vec<_>>().join("&") {
+        rest if rest.is_empty() => page.to_owned(),
+        rest => format!("{page}?{rest}"),
     }
 }

@@ -103,6 +103,9 @@ impl<'a> Visit<'a> {
         authority: &'a str,
         target: &'a str,
     ) -> Result<Self, String> {
+        if target.len() > LONGEST_URL {
+            return Err("the original URL is too long".into());
+        }
         let (path, query) = target.split_once('?').unwrap_or((target, ""));
         if authority.is_empty()
             || method.is_empty()

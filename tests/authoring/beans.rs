@@ -152,3 +152,29 @@ fn a_login_form_may_be_processed_by_another_chain() {
         oli GET /shop/till/x => 403",
     );
 }
+
+#[test]
+fn a_lone_user_service_needs_no_manager() {
+    let body = r#"<http><intercept-url pattern="/**" access="hasRole('USER')"/><http-basic/></http>
+      <user-service><user name="eve" password="{noop}pw" authorities="ROLE_USER"/></user-service>"#;
+    imported("-5.8", body, 0).0.run("- GET /a basic=eve:pw => pass\n- GET /a basic=eve:no => 401");
+}
+
+#[test]
+fn one_string_of_several_roles_is_split_as_spring_splits_it() {
+    for roles in ["ROLE_X, ROLE_ADMIN", "X,ADMIN"] {
+        let rule = format!(r#"<intercept-url pattern="/**" access="hasAnyRole('{roles}')"/>"#);
+        imported("-4.2", &format!("<http><http-basic/>{rule}</http>{PEOPLE}"), 0)
+            .0
+            .run("- GET /a basic=ada:pw => pass\n- GET /a basic=bob:pw => 403");
+    }
+}
+
+#[test]
+fn a_property_that_no_provider_gives_denies() {
+    let rule = r#"<intercept-url pattern="/**" access="principal.banned != true"/>"#;
+    let (mut site, output) =
+        imported("-4.2", &format!("<http><http-basic/>{rule}</http>{PEOPLE}"), 1);
+    assert_has(&output.text(), &["a property of `principal`"]);
+    site.run("- GET /a basic=ada:pw => 403");
+}

@@ -151,3 +151,24 @@ fn an_edit_that_breaks_a_test_is_refused() {
     assert_eq!(site.read("people"), "bob={noop}pw,ROLE_STAFF\n");
     user(&site, "roles bob --add ROLE_OTHER", 0);
 }
+
+#[test]
+fn a_placeholder_is_not_overwritten() {
+    let site = site(
+        "user-service.user = [{ name = 'eve', password = '{noop}${env:P:-pw}', authorities = '${env:R:-ROLE_A}' }]",
+    );
+    let before = site.read("doorward.toml");
+    for command in ["passwd eve", "roles eve --add ROLE_B"] {
+        assert_has(&user(&site, command, 1), &["comes from a placeholder"]);
+    }
+    assert_eq!(site.read("doorward.toml"), before);
+}
+
+#[test]
+fn joined_files_read_whole_and_mixed_encodings_are_named() {
+    let mut site = site("user-service.properties = 'users'");
+    site.write("users", "\u{feff}\u{feff}# staff\n\u{feff}zoë={noop}pw,ROLE_STAFF\n");
+    site.run("- GET /a basic=zoë:pw => pass");
+    site.write("users", ["zoë={noop}pw,ROLE_STAFF\n# ".as_bytes(), b"\xE9\n"].concat());
+    site.run("$ check => 1 'has=not UTF-8 (see line 2)'");
+}

@@ -231,3 +231,24 @@ fn no_spelling_of_a_path_gets_a_file_past_its_rule() {
     }
     assert!(served > 100);
 }
+
+#[test]
+fn a_file_that_keeps_its_size_and_date_gets_another_tag() {
+    let mut scenario = site("");
+    let mut tag_of = |text: &str| {
+        scenario.save("site/open/fixed", text);
+        let file = std::fs::File::open(scenario.path("site/open/fixed")).unwrap();
+        file.set_modified(std::time::UNIX_EPOCH).unwrap();
+        scenario.run(&format!("~ - GET /open/fixed => 200 has={text}"));
+        scenario.send("-", Request::get("/open/fixed")).header("ETag").unwrap().to_owned()
+    };
+    assert_ne!(tag_of("one"), tag_of("two"));
+}
+
+#[test]
+fn an_empty_file_has_no_range_and_the_data_directory_no_site() {
+    let mut scenario = site("");
+    scenario.write("site/open/empty", "");
+    scenario.run("- GET /open/empty 'header=Range: bytes=-5' => 200");
+    scenario.run("$ serve --data-dir . --listen 127.0.0.1:0 => 1 'has=a folder of its own'");
+}

@@ -10,7 +10,7 @@ fn the_saved_page_keeps_its_escapes_and_only_a_navigation_is_saved() {
         "bob GET /a%20b/%3F%3B%25.html?q=%26+%2B&q=2 => 302 to=/login
          bob GET /frame.html 'header=Sec-Fetch-Dest: iframe' 'header=Sec-Fetch-Mode: navigate' => 302
          bob GET /favicon.ico => 302
-         bob GET /next.html 'header=Sec-Purpose: prefetch' => 302
+         bob GET /next.html 'header=Sec-Purpose: prefetch' => 401
          bob GET /api 'header=X-Requested-With: XMLHttpRequest' => 401
          bob POST /save => 302",
     );

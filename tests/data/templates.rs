@@ -77,7 +77,7 @@ fn can_access_reads_a_link_as_a_browser_does() {
 #[test]
 fn me_gives_scripts_the_same_answers() {
     rendering().run(
-        r#"- GET /_doorward/me?url=/admin/x&url=/docs/&url=/docs/search%3Fall=1&url=/a/../b basic=bob:pw => 200 'has="can":{"/admin/x":false,"/docs/":true,"/docs/search?all=1":false,"/a/../b":false}'
+        r#"- GET /_doorward/me?url=/admin/x&url=/docs/&url=/docs/search%3Fall=1&url=/docs/../admin/x&url=/a%3Bb basic=bob:pw => 200 'has="can":{"/admin/x":false,"/docs/":true,"/docs/search?all=1":false,"/docs/../admin/x":false,"/a;b":false}'
            - GET /_doorward/me?url=/admin/x basic=ada:pw => 200 'has="can":{"/admin/x":true}'
            - GET /_doorward/me basic=ada:pw => 200 lacks=can
            - GET /_doorward/me?url=/docs/ => 401"#,
@@ -227,4 +227,15 @@ fn other_files_are_sent_as_they_are() {
     let mut site = rendering();
     site.write("site/a.txt", "{{ user }}");
     site.run(r#"- GET /a.txt => 200 "has={{ user }}" header=ETag"#);
+}
+
+#[test]
+fn links_to_doorwards_own_pages_are_judged_as_those_pages_are() {
+    let rule = "{ pattern = '/**', access = 'isAuthenticated()' }";
+    let ask =
+        "GET /_doorward/me?url=/_doorward/admin/&url=/_doorward/metrics&url=/_doorward/account";
+    super::site(super::FOLDER, rule, "[admin]\naccess = 'ROLE_ADMIN'").run(&format!(
+        r#"- {ask} basic=bob:pw => 200 'has=admin/":false' 'has=metrics":false' 'has=account":true'
+           - {ask} basic=ada:pw => 200 'has=admin/":true' 'has=metrics":false'"#
+    ));
 }

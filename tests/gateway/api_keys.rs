@@ -28,7 +28,7 @@ fn a_key_signs_in_and_reaches_neither_the_app_nor_a_log() {
         intercept-url = [{{ pattern = "/**", access = "ROLE_API" }}]
         [[http]]
         api-key = {{ header = "X-API-Key", parameter = "key" }}
-        intercept-url = [{{ pattern = "/open", access = "permitAll" }}, {{ pattern = "/**", access = "ROLE_API" }}]
+        intercept-url = [{{ pattern = "/none", filters = "none" }}, {{ pattern = "/open", access = "permitAll" }}, {{ pattern = "/**", access = "ROLE_API" }}]
         [[authentication-provider]]
         user-service.user = [
           {{ name = "robot", password = "{{noop}}pw", api-keys = "sha256:{}", authorities = "ROLE_API" }},
@@ -54,12 +54,15 @@ fn a_key_signs_in_and_reaches_neither_the_app_nor_a_log() {
            - GET /bearer/a "header=Authorization: Bearer hush-1" => 200 "has=remote-user: robot" lacks=hush
            - GET /bearer/a basic=robot:pw => 200 lacks=authorization
            - GET /a "header=Authorization: Bearer app-token" "header=X-API-Key: hush-1" => 200 has=app-token
+           - GET /a?key=hush-1 "header=Referer: http://site/a?b=1&key=hush-1" => 200 "has=referer: http://site/a?b=1" lacks=hush
+           - GET /none?key=hush-1 "header=X-API-Key: hush-1" => 200 lacks=hush lacks=remote-user
            - GET /a?key=hush-2 => 401 lacks=hush
            - GET /a?key=hush-1&key=hush-3 => 401
            - GET /a?key= => 401
            - GET /open?key=hush-9 => 401 lacks=hush
            - GET /open => 200 lacks=remote-user
            - GET /last => 401
+           ! log 'unknown key'
            ! log /last"#,
     );
     scenario.run(&format!("- GET /a?key={} => 401", digest("hush-1")));

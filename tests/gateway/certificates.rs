@@ -2,6 +2,8 @@
 
 use std::time::{Duration, SystemTime};
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD as BASE64;
 use rcgen::{DistinguishedName, DnType, ExtendedKeyUsagePurpose, date_time_ymd};
 use rustls::HandshakeKind;
 
@@ -187,4 +189,20 @@ fn a_proxys_certificate_does_not_sign_in_its_visitors() {
     let relayed = || Request::get("/a").header("X-Forwarded-For", "192.0.2.7");
     eventually("the visitor must sign in", || secure.send(&client, relayed()).status == 302);
     assert_eq!(secure.send(&client, Request::get("/a")).status, 200);
+}
+
+#[test]
+fn an_unreadable_certificate_signs_nobody_in_and_leaves_the_form() {
+    let (secure, clients) = site("");
+    let ada = clients.issue(parameters("ada", &[]));
+    let mut der = super::secure::der(&ada.certificate).to_vec();
+    let version = der.windows(5).position(|field| field == b"\xA0\x03\x02\x01\x02").unwrap();
+    der[version + 4] = 0;
+    let pem =
+        format!("-----BEGIN CERTIFICATE-----\n{}\n-----END CERTIFICATE-----\n", BASE64.encode(der));
+    for version in rustls::ALL_VERSIONS {
+        let client = secure.client_with(Some(pair(&pem, &ada.key)), version);
+        assert_eq!(user_on(&secure, &mut secure.connect(&client)), None);
+    }
+    secure.scenario.await_log("of version 1");
 }

@@ -210,7 +210,7 @@ fn an_upload_that_stalls_or_breaks_never_reaches_the_app_as_complete() {
 #[test]
 fn a_bad_proxy_mount_is_a_config_error() {
     for (keys, message) in [
-        ("proxy = 'http://app/?a=b'", "no query"),
+        ("proxy = 'http://app/?a=b'", "may not have a query"),
         ("proxy = 'http://me:hush@app/'", "credentials"),
         ("proxy = 'ftp://app/'", "http"),
         ("proxy = 'http://app/'\ntimeout = 0", "cannot be zero"),

@@ -63,15 +63,53 @@ fn the_apps_hop_by_hop_headers_and_its_copies_of_our_cookies_are_dropped() {
 #[test]
 fn what_was_made_for_a_user_is_private_unless_the_app_says_otherwise() {
     let app = apps::canned(|target| {
-        let own = if target == "/own" { "Cache-Control: max-age=5\r\n" } else { "" };
+        let own = if target == "/open/own" { "Cache-Control: max-age=5\r\n" } else { "" };
         format!("HTTP/1.1 200 OK\r\n{own}Connection: close\r\nContent-Length: 0\r\n\r\n")
     });
     gateway(app, "").run(
         r#"- GET /a basic=bob:pw => 200 "header=Cache-Control: private"
            - GET /open/a basic=bob:pw => 200 "header=Cache-Control: private"
            - GET /open/a => 200 no-header=Cache-Control
-           - GET /own basic=bob:pw => 200 "header=Cache-Control: max-age=5" "no-header=Cache-Control: private""#,
+           - GET /open/own basic=bob:pw => 200 "header=Cache-Control: max-age=5" "no-header=Cache-Control: private""#,
     );
+}
+
+#[test]
+fn no_shared_cache_may_keep_what_needed_a_login() {
+    let app = apps::canned(|target| {
+        let own = target.split_once('?').unwrap().1;
+        format!(
+            "HTTP/1.1 200 OK\r\nCache-Control: {own}\r\nCDN-Cache-Control: max-age=9\r\nConnection: close\r\n\r\n"
+        )
+    });
+    let mut scenario = gateway(app, "");
+    for (target, wanted) in [
+        ("/a?Public,max-age=5,s-maxage=9", "private, max-age=5"),
+        ("/a?max-age=5", "private, max-age=5"),
+        ("/a?private=Set-Cookie", "private, private=Set-Cookie"),
+        ("/a?no-store", "no-store"),
+        ("/a?public", "private"),
+    ] {
+        let reply = scenario.send("-", crate::support::Request::get(target).basic("bob:pw"));
+        assert_eq!(
+            (reply.all("Cache-Control"), reply.header("CDN-Cache-Control")),
+            (vec![wanted], None)
+        );
+    }
+    scenario
+        .run("- GET /open/a?public => 200 'header=Cache-Control: public' header=CDN-Cache-Control");
+}
+
+#[test]
+fn an_apps_own_cors_headers_are_not_mixed_with_the_blocks() {
+    let app = apps::canned(|_| {
+        "HTTP/1.1 200 OK\r\nAccess-Control-Allow-Origin: *\r\nConnection: close\r\n\r\n".into()
+    });
+    let mut scenario = gateway(app, "");
+    let cors =
+        "cors = { allowed-origins = 'https://a.example', allow-credentials = true }\nauto-config";
+    super::edit_config(&scenario, "auto-config", cors);
+    scenario.run("! log reloaded\n- GET /open/a 'header=Origin: https://a.example' => 200 no-header=Access-Control-Allow-Credentials");
 }
 
 #[test]

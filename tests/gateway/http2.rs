@@ -1,9 +1,11 @@
 //! HTTP/2 clients, played by curl.
 
+use std::io::Write;
 use std::process::{Command, Stdio};
 
 use super::apps::{self, Puppet};
 use super::secure::Secure;
+use crate::support::{SITE, eventually};
 
 fn site(app: u16) -> Secure {
     let mount = format!("[[mount]]\npath = '/'\nproxy = 'http://127.0.0.1:{app}'\ntimeout = '10m'");
@@ -94,4 +96,25 @@ fn a_client_that_leaves_frees_the_apps_connection() {
         client.wait().unwrap();
         assert_eq!(served.rest(), "");
     }
+}
+
+#[test]
+fn a_client_that_stops_reading_frees_the_file() {
+    let limits = "[server.limits]\nsend-timeout = '1s'";
+    let mut secure = Secure::new(&format!("{limits}{SITE}{}", super::RULES)).start();
+    secure.scenario.write("site/open/large", vec![0; 2 << 20]);
+    let descriptors = format!("/proc/{}/fd", secure.scenario.server().id());
+    let is_open = || {
+        let targets = std::fs::read_dir(&descriptors).unwrap().flatten();
+        targets.filter_map(|one| one.path().read_link().ok()).any(|file| file.ends_with("large"))
+    };
+    let mut client = (*secure.client(None)).clone();
+    client.alpn_protocols = vec![b"h2".to_vec()];
+    let mut link = secure.connect(&client.into());
+    // The preface, empty settings, and a GET on stream 1. No window is ever opened.
+    let frames = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0\
+        \0\0\x12\x01\x05\0\0\0\x01\x82\x87\x04\x0b/open/large\x01\x01a";
+    link.get_mut().write_all(frames).unwrap();
+    eventually("the file is opened", is_open);
+    eventually("the file is closed", || !is_open());
 }

@@ -124,3 +124,14 @@ fn an_https_app_is_verified() {
     scenario.save("ca.pem", Authority::new("Others").pem());
     scenario.run("~ - GET /good => 502");
 }
+
+#[test]
+fn stalled_handshakes_hold_up_nobody() {
+    let limits = "[server]\nworkers = 1\nlimits.head-timeout = '10m'";
+    let secure = Secure::new(&format!("{limits}\n{}", super::RULES)).start();
+    let stalled: Vec<_> =
+        (0..300).map(|_| crate::support::http::connect(secure.port).unwrap()).collect();
+    assert_eq!(secure.send(&secure.client(None), Request::get("/_doorward/health")).status, 200);
+    assert_eq!(Request::get("/_doorward/health").send(secure.scenario.port).status, 200);
+    drop(stalled);
+}

@@ -1,5 +1,7 @@
 use std::process::Command;
 
+use rustix::process::{Pid, Resource, Rlimit, prlimit};
+
 use crate::core::site;
 use crate::support::http::Jar;
 use crate::support::process::Signal;
@@ -45,10 +47,10 @@ fn answered_logins_and_logouts_survive_kill_9() {
 }
 
 #[test]
-fn a_login_that_cannot_be_written_is_not_reported_as_success() {
+fn a_login_that_cannot_be_written_is_refused_until_there_is_room() {
     let mut scenario = site("");
     let limited = format!(
-        "ulimit -f 64; exec {} serve --listen 127.0.0.1:{}",
+        "ulimit -S -f 64; exec {} serve --listen 127.0.0.1:{}",
         env!("CARGO_BIN_EXE_doorward"),
         scenario.port
     );
@@ -66,7 +68,12 @@ fn a_login_that_cannot_be_written_is_not_reported_as_success() {
     }
     let refused = refused.expect("the disk fills");
     assert_eq!((refused.status, refused.header("Set-Cookie")), (503, None));
-    scenario.run("- GET /open/a.html => 200\n! kill");
+    scenario.run("- GET /open/a.html => 200");
+    let server = Pid::from_raw(scenario.server().id().cast_signed());
+    prlimit(server, Resource::Fsize, Rlimit { current: None, maximum: None }).unwrap();
+    scenario.run(
+        "~ bob POST /login form=username=bob&password=pw => 302\n! kill\nbob GET /a.html => 200",
+    );
     assert!(!accepted.is_empty() && super::live_sessions(&accepted, port) == accepted.len());
 }
 
@@ -96,4 +103,25 @@ fn a_damaged_store_says_what_to_do() {
         scenario.write(file, [0xFF; 100]);
         scenario.run("$ serve --listen 127.0.0.1:0 => 1 has=damaged has='move it away'");
     }
+}
+
+#[test]
+fn a_user_who_was_disabled_between_two_runs_stays_signed_out() {
+    let mut scenario = stopped_after_a_login();
+    let enabled = scenario.read("doorward.toml");
+    scenario.write("doorward.toml", enabled.replace("\"bob\",", "\"bob\", disabled = true,"));
+    scenario.run("ada POST /login form=username=ada&password=pw => 302");
+    scenario.save("doorward.toml", enabled);
+    scenario.run("! log reloaded\nbob GET /a.html => 302 to=/login");
+}
+
+#[test]
+fn planted_cookies_do_not_hide_a_session_from_its_logout() {
+    let mut scenario = site("");
+    let login = scenario.send("bob", Request::login("bob", "pw"));
+    let own = login.header("Set-Cookie").unwrap().split(';').next().unwrap();
+    let planted = "doorward-session=x; ".repeat(9);
+    scenario.run(&format!(
+        "- POST /logout 'header=Cookie: {planted}{own}' => 302\nbob GET /a.html => 302"
+    ));
 }

@@ -41,6 +41,9 @@ fn the_same_browser_does_not_count_twice() {
         "desk POST /login form=username=bob&password=pw => 302 to=/
          desk POST /login form=username=bob&password=pw&remember-me=on => 302 to=/
          ! forget desk
+         desk GET /login => 200 'has= checked>'
+         desk POST /login form=username=bob&password=pw&remember-me=on => 302 to=/
+         ! forget desk
          desk GET /a.html => 200
          phone POST /login form=username=bob&password=pw&remember-me=on => 302 to=/login?error no-header=Set-Cookie
          phone GET /login?error&limit => 200 has='already signed in elsewhere'

@@ -82,3 +82,18 @@ fn an_outage_further_down_the_chain_gives_no_free_guesses() {
          - GET /a basic=bob:pw => 429",
     );
 }
+
+#[test]
+fn a_namesakes_login_clears_nothing() {
+    for name in ["bob", "b ob"] {
+        let namesake = format!(
+            "[[authentication-provider]]\nuser-service.user = [{{ name = '{name}', password = '{{noop}}own' }}]"
+        );
+        site(&format!("{namesake}\n[lockout]\nmax-failures = 2")).run(&format!(
+            "- GET /a basic=bob:1 => 401
+             - GET /open/a.html 'basic={name}:own' => 200
+             - GET /a basic=b\u{ad}o\u{200b}b:2 => 401
+             - GET /a basic=bob:pw => 429"
+        ));
+    }
+}

@@ -1,9 +1,14 @@
 //! Several doorward processes on one Redis.
 
+use std::io::{Read, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use super::redis::Redis;
 use super::{at_once, live_sessions};
 use crate::core::site;
 use crate::support::certificates::Authority;
+use crate::support::http::connect;
 use crate::support::process::Signal;
 use crate::support::{Request, Scenario, eventually, free_port};
 
@@ -128,4 +133,44 @@ fn sessions_outlive_a_failover_through_sentinel() {
     });
     master.server.take().unwrap().stop(Signal::KILL);
     node.run("~ ada POST /login form=username=ada&password=pw => 302\nbob GET /a.html => 200\nbob GET /admin/a.html => 403");
+}
+
+#[test]
+#[ignore = "needs Redis"]
+fn a_node_whose_config_is_behind_ends_no_session() {
+    let redis = Redis::start("");
+    let eve = "[[authentication-provider]]\nuser-service.user = [{ name = 'eve', password = '{noop}pw', authorities = 'ROLE_USER' }]";
+    let (mut ahead, mut behind) = (node(&redis, eve), node(&redis, ""));
+    ahead.run("eve POST /login form=username=eve&password=pw => 302");
+    behind.jars = ahead.jars.clone();
+    behind.run("eve GET /a.html => 302 to=/login");
+    ahead.run("! restart\neve GET /a.html => 200\n$ check --connect => 0 'has=Redis answers'");
+    drop(redis);
+    ahead.run("$ check --connect => 1 'has=session store'");
+}
+
+#[test]
+#[ignore = "needs Redis"]
+fn a_commit_whose_reply_is_lost_is_not_taken_for_a_conflict() {
+    let redis = Redis::start("");
+    let (port, loses_a_reply) = (redis.port, Arc::new(AtomicBool::new(false)));
+    let is_armed = Arc::clone(&loses_a_reply);
+    let relay = crate::support::upstream::listen(move |mut client| {
+        let (mut server, mut buffer) = (connect(port).unwrap(), [0; 65_536]);
+        while let Ok(length @ 1..) = client.read(&mut buffer) {
+            let is_commit = buffer[..length].windows(4).any(|word| word == b"EVAL");
+            server.write_all(&buffer[..length]).unwrap();
+            let length = server.read(&mut buffer).unwrap();
+            if is_commit && is_armed.swap(false, Ordering::SeqCst) {
+                return;
+            }
+            client.write_all(&buffer[..length]).unwrap();
+        }
+    });
+    let mut node =
+        site(&format!("remember-me.grace = 0\n[session]\nstore = 'redis://127.0.0.1:{relay}'"));
+    node.run("bob POST /login form=username=bob&password=pw&remember-me=on => 302\n! forget bob");
+    loses_a_reply.store(true, Ordering::SeqCst);
+    node.run("bob GET /a.html => 200\n! forget bob\nbob GET /a.html => 200");
+    assert!(!loses_a_reply.load(Ordering::SeqCst));
 }

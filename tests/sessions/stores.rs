@@ -86,6 +86,7 @@ async fn expires_sessions(store: Arc<dyn Store>) {
         client: client.clone(),
         series: None,
         replaces: None,
+        old_cookies: &[],
         limit: None,
         ticket: None,
     };

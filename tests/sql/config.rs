@@ -80,3 +80,28 @@ fn bad_queries_are_refused() {
         check("url = 'sqlite:a.db'", keys, 1, message);
     }
 }
+
+#[test]
+fn columns_that_look_secret_are_no_attributes() {
+    let mut site = crate::support::Scenario::new(
+        "data-source.main.url = 'sqlite:users.db'\n[[http]]\nhttp-basic = {}\n[[authentication-provider]]
+         jdbc-user-service = { data-source-ref = 'main', users-by-username-query = 'select * from users where username = ?' }",
+    );
+    site.sql(
+        "create table users (username, password, enabled, resetToken, pin_secret int, totp_seed, recovery_codes, totp_on boolean, passage);
+         insert into users values ('eve', '{noop}pw', 1, 'a', 1234, 'b', 'c', true, 'd');
+         create table authorities (username, authority);
+         insert into authorities values ('eve', 'ROLE_A');",
+    );
+    site.run(r#"- GET /_doorward/me basic=eve:pw => 200 'has="attributes":{"totp_on":true,"passage":"d"}'"#);
+}
+
+#[test]
+fn a_broken_data_source_is_one_error_without_its_password() {
+    let provider =
+        "[[http]]\n[[authentication-provider]]\njdbc-user-service.data-source-ref = 'main'";
+    for url in ["${env:UNSET_URL}", "jdbc:oracle:thin:scott/tiger@127.0.0.1:1521:x"] {
+        crate::support::Scenario::new(&format!("data-source.main.url = '{url}'\n{provider}"))
+            .run("$ check => 1 'has=1 error' lacks=tiger");
+    }
+}

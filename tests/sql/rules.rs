@@ -1,7 +1,7 @@
 //! Rules from a database.
 
 use super::Database;
-use crate::support::USERS;
+use crate::support::{SITE, Scenario, USERS};
 
 pub const RULES: &str = "create table rules (pattern char(30), access varchar(50), method char(8));
     insert into rules values ('/**', 'ROLE_USER', null), ('/admin/**', 'ROLE_ADMIN', null),
@@ -52,4 +52,16 @@ pub fn faults_at_start_up(database: &mut Database) {
         scenario.env.insert("QUERY".into(), query.into());
         scenario.run(&format!("$ check => 1 'has={fault}' has=doorward.toml:"));
     }
+}
+
+#[test]
+fn under_a_prefix_every_value_is_a_roles_name() {
+    let rules = config("select * from rules").replace("query =", "role-prefix = 'ROLE_', query =");
+    let mut site = Scenario::new(&format!("data-source.main.url = 'sqlite:users.db'{SITE}{rules}"));
+    site.sql(
+        "create table rules (pattern, access);
+         insert into rules values ('/a', 'anonymous'), ('/a', 'permitAll'), ('/a', 'true'),
+           ('/a', 'Sales (EU) and Men''s'), ('/a', 'ADMIN');",
+    );
+    site.run("- GET /a => 401\n- GET /a basic=bob:pw => 403\n- GET /a basic=ada:pw => pass");
 }

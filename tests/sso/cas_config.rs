@@ -21,7 +21,7 @@ fn the_service_url_may_not_take_the_place_of_a_page() {
         ("/app", "the place of the mount `/app`"),
         ("/_doorward/cas", "the server's own"),
         ("/a//b", "empty segment"),
-        ("/cas?x=1", "no query"),
+        ("/cas?x=1", "may not have a query"),
     ] {
         let config = config("[http.form-login]")
             .replace("mount = [", "mount = [{ path = '/app', directory = 'site' }, ");

@@ -236,3 +236,12 @@ fn forward_auth_goes_through_the_service_url() {
         cas.url
     ));
 }
+
+#[test]
+fn a_strangers_ticket_does_not_replace_a_login() {
+    let cas = vouching_for_bob();
+    let mut site = cas_site(&cas.url, USERS);
+    site.run(&format!("{REDEEM} => 302\n{REDEEM} => 302"));
+    cas.will_say(&[&vouching("<c:user>ada</c:user>")]);
+    site.run(&format!("{REDEEM} => 403 no-header=Set-Cookie\nb GET /_doorward/me => 200 has=bob"));
+}

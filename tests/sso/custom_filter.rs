@@ -278,3 +278,21 @@ intercept-url = [{ pattern = "/**", access = "permitAll" }]
 "#,
     );
 }
+
+#[test]
+fn what_a_filter_let_through_is_kept_from_shared_caches() {
+    run_case(
+        r#"-- doorward.toml --
+mount = [{ path = "/", directory = "site" }]
+[[http]]
+custom-filter = [{ url = "${env:UPSTREAM}/status/200", before = "authorization" }]
+intercept-url = [{ pattern = "/b.html", filters = "none" }, { pattern = "/**", access = "permitAll" }]
+-- pages --
+/a.html
+/b.html
+-- steps --
+- GET /a.html => 200 "header=Cache-Control: private"
+- GET /b.html => 200 no-header=Cache-Control
+"#,
+    );
+}

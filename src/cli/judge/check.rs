@@ -12,7 +12,7 @@ pub struct Arguments {
     /// Fail on warnings too
     #[arg(long)]
     strict: bool,
-    /// Try each database, directory and query
+    /// Try each database, directory and query, and Redis
     #[arg(long)]
     connect: bool,
 }
@@ -22,7 +22,7 @@ pub async fn run(arguments: Arguments, config: &Path) -> Outcome {
     if let Some(site) = &site {
         analysis::lint(&site.realm, &mut diagnostics);
         if arguments.connect {
-            for health in site.realm.probe().await {
+            for health in site.probe().await {
                 match health.state {
                     Ok(state) => print(format_args!("{}: {state}\n", health.backend))?,
                     Err(fault) => {

@@ -31,7 +31,7 @@ impl<T: Setting> Setting for Vec<T> {
             Value::Table(_) => reader.invalid(
                 node,
                 "expected an array of tables, found one table",
-                "write `[[name]]` with double brackets, or `name = [{ … }]`",
+                "write its header with double brackets, `[[…]]`, or its value as `[{ … }]`",
             ),
             _ => reader.expected(node, "an array of tables"),
         }
@@ -84,6 +84,7 @@ impl<T: Setting, const SPLIT: bool> Setting for Several<T, SPLIT> {
                     _ => T::read(item, reader),
                 })
                 .collect(),
+            Value::Integer(_) => vec![T::read(node, reader)],
             _ => return reader.expected(node, "a string or an array"),
         };
         items.into_iter().collect::<Option<_>>().map(Self)
@@ -100,11 +101,16 @@ impl<T: Setting, const SPLIT: bool> Setting for Several<T, SPLIT> {
 
 /// A table whose keys the operator chooses.
 #[derive(Clone, Debug)]
-pub struct Named<T>(Vec<(String, Place, T)>);
+pub struct Named<T>(Vec<(String, Place, Option<T>)>);
 
 impl<T> Named<T> {
     pub fn iter(&self) -> impl Iterator<Item = (&str, &T)> {
-        self.0.iter().map(|(name, _, value)| (name.as_str(), value))
+        self.0.iter().filter_map(|(name, _, value)| Some((name.as_str(), value.as_ref()?)))
+    }
+
+    /// With those whose value had an error.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(|(name, ..)| name.as_str())
     }
 
     pub fn get(&self, name: &str) -> Option<&T> {
@@ -121,9 +127,9 @@ impl<T: Setting> Setting for Named<T> {
         let Value::Table(entries) = &node.value else {
             return reader.expected(node, "a table");
         };
-        let read = entries.iter().filter_map(|entry| {
-            let value = T::read(&entry.node, reader)?;
-            Some((entry.key.clone(), reader.place(&entry.key_span), value))
+        let read = entries.iter().map(|entry| {
+            let value = T::read(&entry.node, reader);
+            (entry.key.clone(), reader.place(&entry.key_span), value)
         });
         Some(Self(read.collect()))
     }

@@ -29,7 +29,11 @@ pub fn decode(bytes: &[u8], accepted: Encoding) -> Result<String, String> {
         }
         None => match std::str::from_utf8(bytes) {
             Ok(text) => text.into(),
-            Err(_) if accepted == Encoding::UnicodeOrLatin1 => {
+            // Latin-1 text hardly ever holds a valid UTF-8 sequence, so such a file is damaged UTF-8.
+            Err(_)
+                if accepted == Encoding::UnicodeOrLatin1
+                    && bytes.utf8_chunks().all(|chunk| chunk.valid().is_ascii()) =>
+            {
                 encoding_rs::mem::decode_latin1(bytes)
             }
             Err(error) => {
@@ -42,5 +46,7 @@ pub fn decode(bytes: &[u8], accepted: Encoding) -> Result<String, String> {
             }
         },
     };
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    // Files that were joined together keep a mark at the start of each.
+    Ok(text.split_inclusive('\n').map(|line| line.trim_start_matches('\u{feff}')).collect())
 }

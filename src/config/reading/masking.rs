@@ -94,7 +94,9 @@ fn is_only_placeholder(value: &str) -> bool {
 /// The credentials of a URL, or whatever follows `password` in a string that lost its quote.
 fn in_string(value: &str) -> Option<Range<usize>> {
     let lower = value.to_ascii_lowercase();
-    let credentials = lower.find("://").zip(lower.rfind('@')).map(|(scheme, at)| scheme + 3..at);
+    // Oracle's JDBC URLs have theirs before an `@`, with no `://`.
+    let start = lower.find("://").map(|at| at + 3).or(lower.find("jdbc:").map(|at| at + 5));
+    let credentials = start.zip(lower.rfind('@')).map(|(start, at)| start..at);
     let tail = ["password=", "password =", "pwd="]
         .iter()
         .filter_map(|mark| lower.find(mark).map(|at| at + mark.len()..value.len()))

@@ -161,8 +161,9 @@ impl Setting for PathBuf {
 
 impl Setting for SocketAddr {
     fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
-        let address =
-            String::read(node, reader)?.to_socket_addrs().ok().and_then(|mut found| found.next());
+        let is_only_port = matches!(node.value, Value::Integer(_));
+        let text = if is_only_port { String::new() } else { String::read(node, reader)? };
+        let address = text.to_socket_addrs().ok().and_then(|mut found| found.next());
         address.or_else(|| {
             reader.invalid(
                 node,
@@ -181,7 +182,13 @@ impl Setting for SocketAddr {
 impl Setting for Url {
     fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
         const FORM: &str = "write it as \"https://host:port/path\"";
-        match Self::parse(String::read(node, reader)?.trim()) {
+        let text = String::read(node, reader)?;
+        match Self::parse(text.trim()) {
+            _ if !text.contains("://") => reader.invalid(
+                node,
+                "not an http or https URL",
+                "start it with `http://` or `https://`",
+            ),
             Ok(url) if !["http", "https"].contains(&url.scheme()) => {
                 reader.invalid(node, "not an http or https URL", FORM)
             }

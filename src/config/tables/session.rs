@@ -45,3 +45,12 @@ table! {
         duration: Duration = "10m",
     }
 }
+
+impl Session {
+    pub fn is_in_cookie_domain(&self, host: &str) -> bool {
+        self.cookie_domain.as_ref().is_some_and(|domain| {
+            let domain = domain.trim_start_matches('.').to_ascii_lowercase();
+            host.strip_suffix(&domain).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
+        })
+    }
+}

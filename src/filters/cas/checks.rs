@@ -30,7 +30,7 @@ pub(super) fn check_table(table: &Cas, diagnostics: &mut Diagnostics) {
     check_url(origin, "service-url", Some(service.path()), true, diagnostics);
     if service.query().is_some() || service.fragment().is_some() {
         diagnostics
-            .error(origin.of("service-url"), "the service URL has no query or fragment")
+            .error(origin.of("service-url"), "the service URL may not have a query or a fragment")
             .help("the page that was asked for is restored without one");
     }
     if table.protocol.is_some_and(|version| ![2, 3].contains(&version.get())) {
@@ -58,7 +58,7 @@ pub fn check_service_urls(config: &Config, diagnostics: &mut Diagnostics) {
         if let Some(page) = hidden_page(&path, config) {
             report(&format!("the service URL would take the place of {page}"), OWN_PATH);
         }
-        if config.session.cookie_domain.is_some() && !is_in_cookie_domain(&host, config) {
+        if config.session.cookie_domain.is_some() && !config.session.is_in_cookie_domain(&host) {
             report(
                 "browsers would refuse the session cookie from this host",
                 "use a host under `cookie-domain`",
@@ -144,13 +144,6 @@ fn path_of(url: &str) -> Option<String> {
 
 pub(super) fn host_of(url: &Url) -> Option<String> {
     url.host_str().map(|host| normal_host(host).into_owned())
-}
-
-pub(super) fn is_in_cookie_domain(host: &str, config: &Config) -> bool {
-    config.session.cookie_domain.as_ref().is_some_and(|domain| {
-        let domain = domain.trim_start_matches('.').to_ascii_lowercase();
-        host.strip_suffix(&domain).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
-    })
 }
 
 fn is_loopback(url: &Url) -> bool {

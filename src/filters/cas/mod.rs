@@ -73,8 +73,7 @@ impl Cas {
         let sender = exchange.visit.parameter(RETURN_PARAMETER);
         let sender = sender.filter(|url| chain.returns.allows(url, exchange));
         let is_unreached = |host: &String| {
-            *host != exchange.visit.host
-                && !checks::is_in_cookie_domain(host, &exchange.realm.config)
+            *host != exchange.visit.host && !exchange.realm.config.session.is_in_cookie_domain(host)
         };
         if exchange.identity.is_full()
             && let Some(host) =
@@ -102,6 +101,12 @@ impl Cas {
                 return Err(bad_ticket(exchange, &format!("CAS refused the ticket: {code}")));
             }
         };
+        // A ticket is not bound to a browser, so a link could carry a stranger's.
+        let signed_in = exchange.identity.user().filter(|_| exchange.identity.is_full());
+        if signed_in.is_some_and(|user| user.name != grant.user.name) {
+            record_failure(exchange, Some(&grant.user.name), "another user is signed in");
+            return Err(Answer::because(StatusCode::FORBIDDEN, "sign out to change accounts"));
+        }
         let sign_in = SignIn {
             grant,
             via: "cas",

@@ -15,6 +15,15 @@ const LONGEST_CHAIN: usize = 16;
 const MANAGER_EXTRAS: &str = "alias erase-credentials eraseCredentialsAfterAuthentication sessionController \
     session-controller-ref authenticationEventPublisher messageSource observation-registry-ref clearExtraInformation";
 
+const USER_SERVICES: [&str; 6] = [
+    "user-service",
+    "InMemoryDaoImpl",
+    "InMemoryUserDetailsManager",
+    "jdbc-user-service",
+    "JdbcDaoImpl",
+    "JdbcUserDetailsManager",
+];
+
 #[derive(Default)]
 pub struct Users<'a> {
     /// Each with the element that holds or finds its users.
@@ -35,6 +44,7 @@ impl<'a> Users<'a> {
             is_marked(element)
                 || (element.is_security && element.name.ends_with("authentication-provider"))
         });
+        let has_loose = loose.clone().next().is_some();
         let mut providers: Vec<usize> =
             loose.filter_map(|element| self.provider(context, element)).collect();
         let managers = context.defined(&["authentication-manager"]);
@@ -42,6 +52,14 @@ impl<'a> Users<'a> {
         let bean = || context.named("authenticationManager").filter(|_| providers.is_empty());
         if let Some(manager) = unnamed.or(managers.last()).copied().or_else(bean) {
             providers.extend(self.of_manager(context, manager));
+        } else if let [service] = context.defined(&USER_SERVICES)[..]
+            && !has_loose
+        {
+            // With no manager, Spring makes a provider of the one user service.
+            service.used.set(true);
+            let passwords = Passwords::by_default(context, service);
+            providers
+                .extend(passwords.and_then(|known| self.add_service(context, service, &known)));
         }
         providers
     }

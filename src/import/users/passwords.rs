@@ -19,6 +19,16 @@ pub const PLAIN: &str = "{noop}";
 
 impl Passwords {
     /// Of `<authentication-provider>` or a `DaoAuthenticationProvider`. `None` is reported.
+    /// Those of the provider that Spring makes by itself for this user service.
+    pub fn by_default(context: &Context<'_>, service: &Element) -> Option<Self> {
+        let (scheme, base64) = match context.named("passwordEncoder") {
+            _ if context.version < Version(5, 0) => ("plaintext".into(), None),
+            Some(bean) => of_bean(context, bean)?,
+            None => ("named".into(), None),
+        };
+        Self::of_scheme(context, service, &scheme, base64, None)
+    }
+
     pub fn of<'a>(context: &Context<'a>, provider: &'a Element) -> Option<Self> {
         let element = provider.child("password-encoder");
         let is_modern = context.version >= Version(5, 0);
@@ -49,12 +59,22 @@ impl Passwords {
         if element.is_some_and(|element| !context.finish(element, "base64")) {
             return None;
         }
+        Self::of_scheme(context, element.unwrap_or(provider), &scheme, base64, salt)
+    }
+
+    fn of_scheme(
+        context: &Context<'_>,
+        source: &Element,
+        scheme: &str,
+        base64: Option<bool>,
+        salt: Option<Table>,
+    ) -> Option<Self> {
         let hash = match scheme.to_lowercase().as_str() {
             "named" | "bcrypt" | "{sha}" | "{ssha}" => return Some(Self::Named),
             "scrypt" => return Some(Self::Labelled("{scrypt}")),
             "pbkdf2" => return Some(Self::Labelled("{pbkdf2}")),
             "plaintext" if salt.is_none() => {
-                context.note_once(element.unwrap_or(provider), "Spring read bare passwords as plain text, which is now spelt out; replace them with hashes (`doorward user passwd`)");
+                context.note_once(source, "Spring read bare passwords as plain text, which is now spelt out; replace them with hashes (`doorward user passwd`)");
                 return Some(Self::Labelled(PLAIN));
             }
             "plaintext" => "plaintext",
@@ -62,7 +82,7 @@ impl Passwords {
             "sha" | "sha-1" | "sha1" => "sha",
             "sha-256" => "sha-256",
             _ => {
-                context.untranslated(element.unwrap_or(provider), format!("the password scheme `{scheme}` is not supported, so these users are left out"));
+                context.untranslated(source, format!("the password scheme `{scheme}` is not supported, so these users are left out"));
                 return None;
             }
         };

@@ -145,7 +145,11 @@ impl Translator<'_> {
             let written = call.get(0).map_or("", |whole| whole.as_str()).to_owned();
             let Some(kind) = call.get(1) else { return written };
             let prefix = if kind.as_str() == "Role" { roles.prefix.as_str() } else { "" };
-            let is_same = !expands && (kind.as_str() == "Authority" || prefix == "ROLE_");
+            // Spring splits the one argument of a call that takes several.
+            let is_list = written.starts_with("hasAny")
+                && strings.find_iter(&written).map(|one| one.as_str().contains(',')).eq([true]);
+            let is_same =
+                !expands && !is_list && (kind.as_str() == "Authority" || prefix == "ROLE_");
             let Some(arguments) = call.get(2).filter(|_| !is_same) else {
                 is_computed |= !is_same;
                 return written;
@@ -155,13 +159,24 @@ impl Translator<'_> {
                 rest.strip_suffix(quote).unwrap_or(rest).replace(&quote.repeat(2), quote)
             });
             let names: Vec<String> = names
+                .flat_map(|name| match is_list {
+                    true => name.split(',').map(|part| part.trim().to_owned()).collect(),
+                    false => vec![name],
+                })
                 .map(|name| if name.starts_with(prefix) { name } else { format!("{prefix}{name}") })
                 .collect();
-            if !expands && prefix.is_empty() && names.iter().all(|name| name.starts_with("ROLE_")) {
+            if !expands
+                && !is_list
+                && prefix.is_empty()
+                && names.iter().all(|name| name.starts_with("ROLE_"))
+            {
                 return written;
             }
             self.holds(roles, &names)
         });
+        if strings.replace_all(text, "").replace("principal.username", "").contains("principal.") {
+            return Err("it reads a property of `principal`, which no imported provider gives; add it to the users' `attributes`".into());
+        }
         if is_computed {
             return Err("the name of a role is computed".into());
         }

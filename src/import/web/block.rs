@@ -263,11 +263,6 @@ impl Writer<'_> {
         if access.contains("hasPermission") {
             note("`hasPermission` is false until you add [[acl]] or [acl-service]");
         }
-        if access.replace("principal.username", "").contains("principal.") {
-            note(
-                "a property of `principal` is now an attribute of the user, and null until a provider gives it",
-            );
-        }
     }
 
     fn row(&self, pattern: &UrlPattern, method: Option<&str>) -> Table {

@@ -2,12 +2,14 @@
 
 use actix_web::http::header::{self, HeaderMap, HeaderName, HeaderValue};
 
+use crate::mounts::caching::steers_shared_caches;
+
 /// These vouch for the exact bytes of a body.
 pub const DIGESTS: [&str; 4] = ["content-md5", "digest", "content-digest", "repr-digest"];
 
 /// These describe the body that the app sent, let a cache keep it, or have a proxy in front send
 /// a file in its place.
-const DROPPED: [&str; 17] = [
+const DROPPED: [&str; 14] = [
     "content-length",
     "content-range",
     "accept-ranges",
@@ -19,9 +21,6 @@ const DROPPED: [&str; 17] = [
     "x-goog-stored-content-length",
     "age",
     "expires",
-    "surrogate-control",
-    "edge-control",
-    "x-accel-expires",
     "x-accel-redirect",
     "x-sendfile",
     "x-lighttpd-send-file",
@@ -73,7 +72,7 @@ pub fn make_private(headers: &mut HeaderMap) {
         let name = name.as_str();
         !(DROPPED.contains(&name)
             || DIGESTS.contains(&name)
-            || name.ends_with("-cache-control")
+            || steers_shared_caches(name)
             || name.contains("-checksum"))
     });
     headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("private, no-store"));

@@ -122,17 +122,25 @@ impl<'a> Judge<'a> {
         let mut children = self.collection(text, target)?;
         let mut kept = String::with_capacity(text.len());
         kept += text.get(..text.len() - children.rest.len()).unwrap_or_default().trim_ascii_end();
-        let (mut batch, mut separator) = (Vec::new(), "");
+        let (mut batch, mut separator, mut is_reported) = (Vec::new(), "", false);
         loop {
             batch.clear();
             batch.extend(children.by_ref().take(BATCH));
-            let passing = |stored: &StoredAcls| -> Vec<&Child<'_>> {
-                let context = self.context(check, stored);
-                let passes =
-                    |child: &&Child<'_>| self.evaluate(expression, context, **child) == Ok(true);
-                batch.iter().filter(passes).collect()
+            let judge = |stored: &StoredAcls| -> (Vec<&Child<'_>>, Option<EvalError>) {
+                let (context, mut error) = (self.context(check, stored), None);
+                let passes = |child: &&Child<'_>| {
+                    let outcome = self.evaluate(expression, context, **child);
+                    outcome.map_err(|cause| error = Some(cause)) == Ok(true)
+                };
+                (batch.iter().filter(passes).collect(), error)
             };
-            for child in self.realm.with_acls(passing).await? {
+            let (passing, error) = self.realm.with_acls(judge).await?;
+            if let Some((rule, error)) = check.rule().zip(error).filter(|_| !is_reported) {
+                let place = rule.place.file_and_line();
+                log::warn!("the filter at {place} removed what it could not judge: {error}");
+                is_reported = true;
+            }
+            for child in passing {
                 kept += std::mem::replace(&mut separator, ",");
                 kept.extend(child.key.into_iter().flat_map(|key| [key, ":"]));
                 kept += child.value;

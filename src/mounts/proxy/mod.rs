@@ -14,10 +14,12 @@ use std::time::Duration;
 
 use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
+use actix_web::http::header::{self, HeaderValue};
 use url::Url;
 
 use self::paths::Paths;
 use self::request::Errand;
+use self::response::Audience;
 use self::upload::Upload;
 use crate::config::{self, Reader};
 use crate::policy::{CleanPath, Granted};
@@ -43,7 +45,7 @@ impl Proxy {
         if url.query().is_some() || url.fragment().is_some() {
             reader
                 .diagnostics
-                .error(table.origin.of("proxy"), "an app's URL has no query and no fragment")
+                .error(table.origin.of("proxy"), "an app's URL may not have a query or a fragment")
                 .help("write it as \"http://127.0.0.1:3000\", with a path if need be");
         }
         if table.timeout.is_zero() {
@@ -73,6 +75,8 @@ impl Proxy {
     ) -> Result<HttpResponse, Answer> {
         // CONNECT would open a tunnel that no rule sees, and TRACE would echo what only the app is told.
         if matches!(&*exchange.visit.method, "CONNECT" | "TRACE") {
+            let others = HeaderValue::from_static("GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS");
+            exchange.response_headers.push((header::ALLOW, others));
             return Err(Answer::status(StatusCode::METHOD_NOT_ALLOWED));
         }
         // No guard could read what goes through a tunnel.
@@ -96,8 +100,12 @@ impl Proxy {
         let response = if upgrades && reply.status == StatusCode::SWITCHING_PROTOCOLS {
             Box::pin(self.open_tunnel(exchange, reply)).await
         } else {
-            let is_private = !granted.is_open_to_all() || exchange.identity.user().is_some();
-            self.respond(&exchange.visit, &errand, reply, departure, is_private).await
+            let audience = match exchange.identity.user() {
+                _ if !granted.is_open_to_all() => Audience::Few,
+                Some(_) => Audience::AppKnows,
+                None => Audience::Anybody,
+            };
+            self.respond(&exchange.visit, &errand, reply, departure, audience).await
         };
         response.map_err(|fault| self.answer_for(exchange, &fault))
     }
@@ -113,7 +121,7 @@ impl Proxy {
         let first = request()?;
         let response = async {
             let reply = self.upstream.send(first, || request().ok(), self.timeout).await?;
-            self.respond(&exchange.visit, &errand, reply, Default::default(), true).await
+            self.respond(&exchange.visit, &errand, reply, Default::default(), Audience::Few).await
         };
         response.await.map_err(|fault| self.answer_for(exchange, &fault))
     }

@@ -11,7 +11,9 @@ use super::upload::Framing;
 use crate::policy::CleanPath;
 use crate::upstream::Outgoing;
 use crate::upstream::headers::{items, outward};
-use crate::web::{Answer, Exchange, IDENTITY_HEADERS, Visit, as_apps_read, identity_headers};
+use crate::web::{
+    Answer, Exchange, IDENTITY_HEADERS, Visit, as_apps_read, identity_headers, without_credentials,
+};
 
 const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 const FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
@@ -130,10 +132,16 @@ impl Proxy {
                 || is_consumed(&read)
                 || is_for_this_hop(name.as_str())
                 || (app.wants_whole_response && narrows_response(&read, errand.method));
-            if !is_dropped {
-                let (name, value) = outward(name, value)?;
-                headers.append(name, value);
+            if is_dropped {
+                continue;
             }
+            let (name, mut value) = outward(name, value)?;
+            // A page that was opened with a key in its URL sends that on with its own requests.
+            if name == header::REFERER && value.as_bytes().contains(&b'?') {
+                let url = String::from_utf8_lossy(value.as_bytes());
+                value = without_credentials(&url, &exchange.realm.config).try_into().ok()?;
+            }
+            headers.append(name, value);
         }
         if let Some(cookies) = self.screen.passed_cookies(sent).filter(|_| !is_consumed("cookie")) {
             headers.insert(header::COOKIE, HeaderValue::try_from(cookies).ok()?);

@@ -2,10 +2,11 @@
 
 use std::future::poll_fn;
 use std::task::Poll;
+use std::time::Duration;
 
 use actix_web::HttpResponse;
 use actix_web::body::{self, BoxBody, SizedStream};
-use actix_web::http::header::{self, HeaderValue};
+use actix_web::http::header;
 use actix_web::http::{ConnectionType, StatusCode, Version};
 use bytes::Bytes;
 use futures_util::stream;
@@ -16,9 +17,24 @@ use super::Proxy;
 use super::departure::Departure;
 use super::relay::Relay;
 use super::request::Errand;
+use crate::mounts::caching::keep_from_shared_caches;
+use crate::mounts::patience::Watched;
 use crate::upstream::headers::{inward, is_hop_by_hop, items};
 use crate::upstream::{Fault, Reply};
 use crate::web::Visit;
+
+/// Emptying the buffers on the way takes a slow client a while, however short the app's timeout is.
+const LEAST_CLIENT_PATIENCE: Duration = Duration::from_secs(60);
+
+/// Whom a response is for.
+#[derive(Clone, Copy)]
+pub(super) enum Audience {
+    Anybody,
+    /// The page is open, but the app was told who asks, and may have made it for them.
+    AppKnows,
+    /// Only those whom the rules let in.
+    Few,
+}
 
 impl Proxy {
     pub(super) async fn respond(
@@ -27,7 +43,7 @@ impl Proxy {
         errand: &Errand<'_>,
         reply: Reply,
         departure: Departure,
-        is_private: bool,
+        audience: Audience,
     ) -> Result<HttpResponse, Fault> {
         let mut codings = reply.headers.get_all(TRANSFER_ENCODING).iter();
         if codings.any(|coding| !coding.as_bytes().eq_ignore_ascii_case(b"chunked")) {
@@ -36,10 +52,10 @@ impl Proxy {
             return Err(Fault::Broken("a switch of protocols that was not asked for".into()));
         }
         let mut response = self.head(visit, &reply);
-        if is_private && !response.headers().contains_key(header::CACHE_CONTROL) {
-            response
-                .headers_mut()
-                .insert(header::CACHE_CONTROL, HeaderValue::from_static("private"));
+        match audience {
+            Audience::Anybody => {}
+            Audience::AppKnows if response.headers().contains_key(header::CACHE_CONTROL) => {}
+            Audience::AppKnows | Audience::Few => keep_from_shared_caches(response.headers_mut()),
         }
         let Reply { status, headers, mut body } = reply;
         if matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED) {
@@ -67,8 +83,9 @@ impl Proxy {
             response.head_mut().set_connection_type(ConnectionType::Close);
         }
         let about = format!("{} {}: {}", visit.method, errand.path.encoded(), self.url);
-        let relay = Relay::new(start, body, length, departure, self.timeout, about);
-        Ok(response.set_body(BoxBody::new(relay)))
+        let relay = Relay { start, rest: Ok(body), length, departure, about };
+        let patience = self.timeout.max(LEAST_CLIENT_PATIENCE);
+        Ok(response.set_body(BoxBody::new(Watched::new(relay, patience))))
     }
 
     /// The status and the headers that cross the proxy.

@@ -7,6 +7,7 @@ use ldap3::{LdapError, LdapResult};
 
 use super::active_directory;
 use crate::providers::Failure;
+use crate::trust;
 
 pub const SUCCESS: u32 = 0;
 const OPERATIONS_ERROR: u32 = 1;
@@ -64,13 +65,13 @@ impl From<Failure> for Fault {
 impl From<LdapError> for Fault {
     fn from(error: LdapError) -> Self {
         Self::Broken(match error {
-            LdapError::Io { source } => source.to_string(),
+            LdapError::Io { source } => trust::in_words(&source),
             // Every other result is read where it is asked for.
             LdapError::LdapResult { result } => format!("StartTLS failed: {}", describe(&result)),
             LdapError::OpSend { .. } | LdapError::ResultRecv { .. } | LdapError::EndOfStream => {
                 "the connection was closed".into()
             }
-            other => other.to_string(),
+            other => trust::in_words(&other),
         })
     }
 }

@@ -39,6 +39,9 @@ impl Directory {
                         branch.base, branch.everyone, branch.name_attribute
                     )));
                 }
+                Err(Fault::Withheld(why)) if !has_manager => {
+                    return Err(Fault::Broken(format!("{why}; the search may need `manager-dn`")));
+                }
                 Err(fault) => return Err(fault),
             }
         }

@@ -65,7 +65,7 @@ pub fn read(table: &config::Ldap, reader: &mut Reader) -> Option<(Vec<Address>, 
 pub fn written_base(table: &config::Ldap) -> Option<String> {
     let urls = table.url.iter().flat_map(|text| split(text));
     urls.filter_map(|text| parse(&text).ok())
-        .map(|(_, base)| dn::folded(&base).join(","))
+        .map(|(_, base)| dn::folded(&base).join(",").replace('"', ""))
         .find(|base| !base.is_empty())
 }
 

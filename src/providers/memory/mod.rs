@@ -189,6 +189,12 @@ impl MemoryUsers {
         self.accounts.iter().map(|(account, _)| account)
     }
 
+    /// The digest of each API key, with its user.
+    pub fn api_keys(&self) -> impl Iterator<Item = (&str, &Arc<Account>)> {
+        let keys = self.by_api_key.iter();
+        keys.filter_map(|(digest, at)| Some((digest.as_str(), &self.accounts.get(*at)?.0)))
+    }
+
     pub fn find(&self, name: &str) -> Lookup {
         self.at(self.by_name.get(&fold_name(name)))
     }

@@ -3,7 +3,7 @@
 use std::hash::{Hash, Hasher};
 use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, LazyLock};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use hmac::{Hmac, KeyInit, Mac};
 use parking_lot::Mutex;
@@ -15,6 +15,8 @@ use crate::config::Secret;
 use crate::providers::Unavailable;
 
 const MOST_WAITING: usize = 64;
+/// A client that tries again at once would otherwise keep the workers busy with refusals.
+const PAUSE_WHEN_FULL: Duration = Duration::from_millis(50);
 const REMEMBERED_SUCCESSES: usize = 10_000;
 const REMEMBERED_SECONDS: u64 = 600;
 
@@ -29,7 +31,7 @@ static QUEUE: LazyLock<Sender<Job>> = LazyLock::new(|| {
         let work = move || {
             // On Linux this lowers one thread, so a flood of guesses yields to signed-in users.
             #[cfg(target_os = "linux")]
-            let _ = rustix::process::nice(5);
+            let _ = rustix::process::nice(10);
             while let Ok((stored, password, answer)) = { jobs.lock().recv() } {
                 if !answer.is_closed() {
                     let _ = answer.send(stored.matches(password.expose()));
@@ -64,7 +66,7 @@ pub async fn verify(stored: &StoredPassword, password: &Secret) -> Result<bool, 
         return Ok(stored.matches(password.expose()));
     }
     // Taken before the memory is asked, so that a full pool treats right and wrong guesses alike.
-    let _place = take_place()?;
+    let _place = take_place().await?;
     let (started, successes) = &*SUCCESSES;
     let mut stored_bytes = Collected::default();
     (stored, started.elapsed().as_secs() / REMEMBERED_SECONDS).hash(&mut stored_bytes);
@@ -80,15 +82,17 @@ pub async fn verify(stored: &StoredPassword, password: &Secret) -> Result<bool, 
 /// Does the work of a check and ignores its result. Nothing is remembered: a quick second
 /// failure would tell that the guess is somebody's password.
 pub async fn spend_time(decoy: &StoredPassword, password: &Secret) -> Result<(), Unavailable> {
-    let _place = take_place()?;
+    let _place = take_place().await?;
     run(decoy, password).await.map(drop)
 }
 
-fn take_place() -> Result<SemaphorePermit<'static>, Unavailable> {
+async fn take_place() -> Result<SemaphorePermit<'static>, Unavailable> {
     static PLACES: Semaphore = Semaphore::const_new(MOST_WAITING);
-    PLACES
-        .try_acquire()
-        .map_err(|_| Unavailable("too many passwords are waiting to be checked".into()))
+    let Ok(place) = PLACES.try_acquire() else {
+        tokio::time::sleep(PAUSE_WHEN_FULL).await;
+        return Err(Unavailable("too many passwords are waiting to be checked".into()));
+    };
+    Ok(place)
 }
 
 async fn run(stored: &StoredPassword, password: &Secret) -> Result<bool, Unavailable> {

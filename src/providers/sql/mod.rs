@@ -30,8 +30,9 @@ pub struct Databases(Vec<(String, Option<Arc<Pool>>)>);
 impl Databases {
     /// Connects to nothing. A pool whose settings are unchanged is taken over from `previous`.
     pub fn open(config: &Config, previous: Option<&Self>, reader: &mut Reader) -> Self {
-        let pools = config.data_source.iter().map(|(name, table)| {
-            let pool = Settings::read(table, reader).map(|settings| {
+        let pools = config.data_source.names().map(|name| {
+            let table = config.data_source.get(name);
+            let pool = table.and_then(|table| Settings::read(table, reader)).map(|settings| {
                 let old = previous.and_then(|previous| previous.pool(name));
                 old.filter(|old| old.settings == settings)
                     .map_or_else(|| Arc::new(Pool::new(name, settings)), Arc::clone)

@@ -5,10 +5,12 @@ use serde_json::{Map, Value};
 use super::table::{self, Table};
 use crate::providers::Failure;
 
-/// Attributes reach pages and `/_doorward/me`, and `select *` is common. Text in a column with one
+/// Attributes reach pages and `/_doorward/me`, and `select *` is common. A column with one
 /// of these words in its name is kept out of them.
-const SECRET_WORDS: [&str; 8] = ["pass", "pw", "pwd", "salt", "hash", "secret", "token", "digest"];
-const SECRET_PARTS: [&str; 4] = ["password", "passwd", "apikey", "privatekey"];
+const SECRET_WORDS: [&str; 11] =
+    ["pass", "pw", "pwd", "salt", "hash", "secret", "token", "digest", "otp", "totp", "seed"];
+const SECRET_PARTS: [&str; 6] =
+    ["password", "passwd", "apikey", "privatekey", "recoverycode", "backupcode"];
 
 /// The positions of the name, the password and the enabled flag.
 pub struct Layout([usize; 3]);
@@ -85,16 +87,29 @@ impl Layout {
 
 impl UserRow {
     pub fn is_secret(&self, column: &str, value: &Value) -> bool {
-        value.as_str().is_some_and(|text| {
-            looks_secret(column) || (!text.is_empty() && Some(text) == self.password.as_deref())
-        })
+        let is_password = |text: &str| !text.is_empty() && Some(text) == self.password.as_deref();
+        match value {
+            Value::Null | Value::Bool(_) => false,
+            // Rules need `password_expired`, but not `pin_secret`.
+            Value::Number(_) => words(column).last().is_some_and(|word| looks_secret(word)),
+            other => looks_secret(column) || other.as_str().is_some_and(is_password),
+        }
     }
 }
 
+/// `resetToken` has two, as `reset_token` has.
+fn words(column: &str) -> Vec<String> {
+    let mut spaced = String::new();
+    for (before, letter) in [' '].into_iter().chain(column.chars()).zip(column.chars()) {
+        spaced.extend((before.is_lowercase() && letter.is_uppercase()).then_some(' '));
+        spaced.push(if letter.is_ascii_alphabetic() { letter.to_ascii_lowercase() } else { ' ' });
+    }
+    spaced.split_whitespace().map(str::to_owned).collect()
+}
+
 fn looks_secret(column: &str) -> bool {
-    let column = column.to_ascii_lowercase();
-    let words: Vec<&str> = column.split(|letter: char| !letter.is_ascii_alphabetic()).collect();
+    let words = words(column);
     let joined = words.concat();
-    SECRET_WORDS.iter().any(|word| words.contains(word))
+    words.iter().any(|word| SECRET_WORDS.contains(&word.as_str()))
         || SECRET_PARTS.iter().any(|part| joined.contains(part))
 }

@@ -16,7 +16,6 @@ use super::Site;
 use super::state::State;
 use crate::filters::Chain;
 use crate::policy::Access;
-use crate::policy::pattern::Fit;
 use crate::telemetry::{Event, Kind};
 use crate::web::{Answer, Exchange, Lapse, json};
 
@@ -51,7 +50,7 @@ async fn answer_for_people(
     let not_found = || Answer::status(StatusCode::NOT_FOUND);
     let name =
         exchange.visit.path.as_str().strip_prefix("/_doorward/").unwrap_or_default().to_owned();
-    match (name.as_str(), &site.admin, &site.metrics) {
+    match (name.as_str(), &site.realm.policy.admin, &site.realm.policy.metrics) {
         ("me", ..) => me::answer(site, exchange).await,
         ("account", ..) => Err(account::answer(site, exchange).await?),
         ("admin", Some(_), _) => Err(crate::web::redirect(admin::URL)),
@@ -72,26 +71,18 @@ async fn answer_for_people(
     }
 }
 
-/// Identifies the caller as the block that matches this path would. Where none does, the first
-/// block on this host that has filters stands in.
+/// Identifies the caller as the block that matches this path would.
 async fn identify(
     site: &Site,
     exchange: &mut Exchange<'_>,
     takes_posts: bool,
 ) -> Result<(), Answer> {
     let (policy, visit) = (&exchange.realm.policy, &exchange.visit);
-    let covering = policy
-        .blocks
-        .iter()
-        .find(|block| block.covers(&visit.host, visit.path.as_str(), visit.query, Fit::Exact));
-    let block = covering.or_else(|| {
-        policy.blocks.iter().find(|block| block.secured && block.serves_host(&visit.host))
-    });
     let (route, is_allowed) = (
         policy.route(&visit.request()),
         visit.is_read() || (takes_posts && visit.method == "POST"),
     );
-    exchange.block = block.filter(|block| block.secured);
+    exchange.block = policy.identifying_block(&visit.host, visit.path.as_str());
     if let Some(chain) = site.chain(exchange) {
         chain.identify(exchange, &route).await?;
         // These pages are doorward's own, so no block can turn their protection off.

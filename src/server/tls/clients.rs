@@ -70,7 +70,7 @@ impl Clients {
             CertificateError::UnknownRevocationStatus => {
                 "`client-crl` lacks a list from an authority in the certificate's chain".into()
             }
-            other => format!("the certificate is refused: {other}"),
+            other => trust::in_words(&format_args!("the certificate is refused: {other}")),
         })
     }
 }

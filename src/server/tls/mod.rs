@@ -82,6 +82,9 @@ fn read_pair(table: &config::Tls, reader: &mut Reader) -> Option<CertifiedKey> {
             rustls::Error::InconsistentKeys(InconsistentKeys::KeyMismatch) => diagnostics
                 .error(key_place, "this key does not belong to the certificate")
                 .help("the server's own certificate must come first in its file, before its chain"),
+            rustls::Error::InvalidCertificate(cause) => {
+                diagnostics.error(table.origin.of("certificate"), trust::in_words(&cause))
+            }
             other => diagnostics
                 .error(key_place, format!("this key and its certificate cannot be used: {other}"))
                 .help("use RSA of 2048 to 4096 bits, ECDSA on P-256 or P-384, or Ed25519"),

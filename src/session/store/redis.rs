@@ -12,14 +12,16 @@ use crate::providers::Unavailable;
 
 const KEYS_AT_ONCE: usize = 1_000;
 
-/// KEYS: the expected keys, then a key and its group for each change.
+/// KEYS: the expected keys, then a key and its group for each change, then a receipt.
 /// ARGV: the time, the count of expected keys, their values, then a value and its lifetime for each change.
+/// The receipt lets a commit whose reply was lost be sent again.
 const COMMIT: &str = r"
+if redis.call('EXISTS', KEYS[#KEYS]) == 1 then return 1 end
 local now, expected = tonumber(ARGV[1]), tonumber(ARGV[2])
 for i = 1, expected do
   if (redis.call('GET', KEYS[i]) or '') ~= ARGV[i + 2] then return 0 end
 end
-for i = expected + 1, #KEYS, 2 do
+for i = expected + 1, #KEYS - 1, 2 do
   local key, group, value, lifetime = KEYS[i], KEYS[i + 1], ARGV[i + 2], ARGV[i + 3]
   if lifetime == '0' then
     redis.call('DEL', key)
@@ -33,6 +35,7 @@ for i = expected + 1, #KEYS, 2 do
     end
   end
 end
+if expected > 0 then redis.call('SET', KEYS[#KEYS], '', 'PX', 3000) end
 return 1";
 
 pub struct RedisStore {
@@ -71,7 +74,7 @@ impl Store for RedisStore {
     async fn commit(&self, transaction: Transaction, now: Moment) -> Result<bool, Unavailable> {
         let Transaction { expected, changes, .. } = transaction;
         let mut command = redis::cmd("EVAL");
-        command.arg(COMMIT).arg(expected.len() + 2 * changes.len());
+        command.arg(COMMIT).arg(expected.len() + 2 * changes.len() + 1);
         for (key, _) in &expected {
             command.arg(self.full(key));
         }
@@ -82,6 +85,7 @@ impl Store for RedisStore {
                 .map_or_else(|| change.key.clone(), |group| format!("group:{group}"));
             command.arg(self.full(&change.key)).arg(self.full(&group));
         }
+        command.arg(self.full(&format!("receipt:{}", hex::encode(crate::random::bytes::<16>()))));
         command.arg(now.0).arg(expected.len());
         for (_, value) in expected {
             command.arg(value.unwrap_or_default());

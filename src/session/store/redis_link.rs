@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use redis::aio::MultiplexedConnection;
+use redis::io::tcp::TcpSettings;
 use redis::{
     Client, Cmd, ConnectionAddr, ConnectionInfo, FromRedisValue, IntoConnectionInfo, RedisError,
     RedisResult, TlsCertificates,
@@ -53,6 +54,14 @@ impl RedisTarget {
                 .and_then(|_| reader.inputs.read_public(path));
             pem.map_err(|why| _ = reader.diagnostics.error(origin.of("ca-certificate"), why)).ok()
         });
+        let mut urls = table.sentinels.iter().chain([&table.store]);
+        if !urls.any(|url| url.expose().starts_with("rediss://")) {
+            origin.forbid(
+                &["ca-certificate"],
+                "without a `rediss://` URL",
+                &mut reader.diagnostics,
+            );
+        }
         let mut parse = |key: &str, url: &config::Secret| {
             let is_redis = |url: &&str| {
                 (url.starts_with("redis://") || url.starts_with("rediss://")) && !url.contains('#')
@@ -61,7 +70,8 @@ impl RedisTarget {
                 Some(url.expose()).filter(is_redis).and_then(|url| url.into_connection_info().ok());
             if parsed.is_none() {
                 reader.diagnostics.error(origin.of(key), "not a Redis URL").help(
-                    "write \"redis://[user:password@]host[:port][/db]\", or `rediss://` for TLS",
+                    "write \"redis://[user:password@]host[:port][/db]\", or `rediss://` for TLS; \
+                     percent-encode a `/`, `?` or `#` in the password",
                 );
             }
             parsed
@@ -71,6 +81,7 @@ impl RedisTarget {
     }
 
     async fn connect(&self, server: ConnectionInfo) -> RedisResult<MultiplexedConnection> {
+        let server = server.set_tcp_settings(TcpSettings::default().set_nodelay(true));
         let client = match (server.addr(), &self.authorities) {
             (ConnectionAddr::TcpTls { .. }, Some(pem)) => Client::build_with_tls(
                 server,
@@ -208,7 +219,14 @@ impl Link {
         }
         let server = self.target.locate().await?;
         let address = server.addr().clone();
-        let connection = self.target.connect(server).await?;
+        let mut connection = self.target.connect(server).await?;
+        // A Sentinel that is behind may name a replica, whose sessions may have ended already.
+        if !self.target.sentinels.is_empty() {
+            let role: redis::Role = redis::cmd("ROLE").query_async(&mut connection).await?;
+            if !matches!(role, redis::Role::Primary { .. }) {
+                return Err(fault("the Sentinels name a server that is not the master"));
+            }
+        }
         self.state.lock().open = Some((connection.clone(), address));
         Ok(connection)
     }

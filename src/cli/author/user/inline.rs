@@ -58,6 +58,22 @@ pub fn change(
     position: usize,
     change: &Change,
 ) -> Result<(), String> {
+    let replaced = match change {
+        Change::Password(_) => Some("password"),
+        Change::Roles(_) => Some("authorities"),
+        Change::Disabled(_) | Change::Remove => None,
+    };
+    if let Some(key) = replaced {
+        let document = parse(file)?;
+        let old = service(&document, provider)?
+            .get("user")
+            .and_then(|users| users.get(position)?.get(key)?.span());
+        if old.is_some_and(|span| file.slice(span).replace("$${", "").contains("${")) {
+            return Err(format!(
+                "this user's `{key}` comes from a placeholder; change it at its source"
+            ));
+        }
+    }
     let mut edit = |edit: &dyn Fn(&mut TextFile, &Item, &Item) -> Option<()>| {
         let document = parse(file)?;
         let service = service(&document, provider)?;

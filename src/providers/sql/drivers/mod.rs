@@ -11,6 +11,7 @@ use sqlx::{Column, Error};
 use super::settings::{Settings, Target};
 use super::table::Table;
 use super::{Dialect, Statement};
+use crate::trust;
 
 /// A server ends a query this long after doorward gave up on it, so that none pile up there.
 const SERVER_LEEWAY: Duration = Duration::from_secs(1);
@@ -55,7 +56,9 @@ impl Connection {
                 (_, Error::Database(refusal)) if refusal.code().is_some_and(is_login) => {
                     format!("bad credentials for {place}: {cause}")
                 }
-                _ if is_tls(&error) => format!("TLS with {place} failed: {cause}"),
+                _ if is_tls(&error) => {
+                    format!("TLS with {place} failed: {}", trust::in_words(&cause))
+                }
                 (_, Error::Io(_)) => format!("{place} is unreachable: {cause}"),
                 _ => format!("cannot connect to {place}: {cause}"),
             }
