@@ -1,6 +1,7 @@
 //! A protected site from one file: config, logins, folders, pages and reload.
 
 mod browser;
+mod caches;
 mod commands;
 mod config;
 mod directory;

@@ -160,7 +160,7 @@ fn running_out_of_file_descriptors_passes() {
 }
 
 #[test]
-fn input_past_a_limit_is_refused_under_a_cap_on_time() {
+fn input_past_a_limit_is_refused_under_a_cap_on_time_and_memory() {
     let rule = |key: &str, value: &str| {
         config(&format!(
             "[[http]]\nrequest-matcher = 'regex'\n[[http.intercept-url]]\n{key} = '{value}'\n{}",

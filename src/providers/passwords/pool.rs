@@ -31,7 +31,7 @@ static QUEUE: LazyLock<Sender<Job>> = LazyLock::new(|| {
         let work = move || {
             // On Linux this lowers one thread, so a flood of guesses yields to signed-in users.
             #[cfg(target_os = "linux")]
-            let _ = rustix::process::nice(10);
+            let _ = rustix::process::nice(5);
             while let Ok((stored, password, answer)) = { jobs.lock().recv() } {
                 if !answer.is_closed() {
                     let _ = answer.send(stored.matches(password.expose()));
