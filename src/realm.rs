@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::clock::Moment;
 use crate::config::{Config, Diagnostics, Reader, Verdict};
 use crate::folders::Folders;
 use crate::policy::{
@@ -21,6 +22,7 @@ pub struct Realm {
     pub folders: Folders,
     /// Counts the configs that the server has had.
     pub generation: u64,
+    pub loaded: Moment,
     acl_tables: Option<Arc<AclTables>>,
 }
 
@@ -44,7 +46,16 @@ impl Realm {
         let acl_tables = AclTables::new(&config.acl_service, &databases, &mut reader.diagnostics);
         let folders = Folders::compile(&config, reader);
         let generation = previous.map_or(1, |realm| realm.generation + 1);
-        Self { config, policy, providers, databases, folders, generation, acl_tables }
+        Self {
+            config,
+            policy,
+            providers,
+            databases,
+            folders,
+            generation,
+            loaded: Moment::now(),
+            acl_tables,
+        }
     }
 
     /// Reads the rules that are kept in databases. Until then, requests that reach them are refused.

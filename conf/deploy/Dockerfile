@@ -1,7 +1,8 @@
 # The tests do not build this file. From the top of the repository:
 #   docker build -f conf/deploy/Dockerfile -t doorward .
 #   docker run -p 127.0.0.1:8080:8080 -v "$PWD/mysite:/etc/doorward:ro" -v doorward:/var/lib/doorward doorward
-# Mount the config's folder, not the file, so that a save is seen. User 10001 must be able to read it.
+# Mount the config's folder, not the file, so that a save is seen. User 10001 must be able to read it:
+#   setfacl -R -m u:10001:rX mysite
 FROM rust:1.95-bookworm AS build
 WORKDIR /source
 COPY Cargo.toml Cargo.lock README.md ./

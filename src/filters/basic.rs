@@ -74,18 +74,13 @@ impl Basic {
             .verified
             .get(&key)
             .filter(|known| exchange.now.is_within(REMEMBERED_FOR, known.at));
-        let user = match &known {
-            Some(known) if known.credentials.ct_eq(&digest).into() => {
-                let settings = &exchange.realm.config.lockout;
-                if settings.enabled
-                    && let Some(left) = exchange
-                        .services
-                        .lockouts
-                        .time_locked(&known.guesser, settings, exchange.now)
-                        .await?
-                {
-                    return Err(password::locked_out(exchange, left));
-                }
+        let (settings, lockouts) = (&exchange.realm.config.lockout, &exchange.services.lockouts);
+        let same = known.as_ref().filter(|known| known.credentials.ct_eq(&digest).into());
+        let user = match same {
+            Some(known)
+                if !settings.enabled
+                    || lockouts.is_clear(&known.guesser, settings, exchange.now).await? =>
+            {
                 Arc::clone(&known.user)
             }
             _ => {
@@ -97,7 +92,7 @@ impl Basic {
                     name: name.to_owned(),
                     password: Secret::new(password),
                     via: "basic",
-                    is_known_wrong: known.is_some(),
+                    is_known_wrong: known.is_some() && same.is_none(),
                 };
                 let account = Box::pin(password::check(exchange, guess))
                     .await?

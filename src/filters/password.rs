@@ -49,7 +49,7 @@ pub(super) async fn check(
     }
 }
 
-pub(super) fn locked_out(exchange: &mut Exchange<'_>, left: Duration) -> Answer {
+fn locked_out(exchange: &mut Exchange<'_>, left: Duration) -> Answer {
     let seconds = left.as_secs() + u64::from(left.subsec_nanos() > 0);
     exchange.response_headers.push((header::RETRY_AFTER, HeaderValue::from(seconds)));
     Answer::status(StatusCode::TOO_MANY_REQUESTS)

@@ -11,7 +11,7 @@ use bytes::Bytes;
 
 use super::cache::{Asked, TargetCache};
 use super::content::media_type;
-use super::private::COPY_SUFFIXES;
+use super::private::original_of;
 use super::tree::Entry;
 use super::{Coding, Content, Listed, Private, Tree};
 use crate::clock::Moment;
@@ -135,7 +135,17 @@ impl Folder {
     }
 
     pub fn list(&self, path: &str, now: Moment) -> io::Result<Vec<Listed>> {
-        self.tree.list(path.strip_prefix(&self.prefix).unwrap_or(path), now)
+        let folder = path.strip_prefix(&self.prefix).unwrap_or(path);
+        let mut listed = self.tree.list(folder, now)?;
+        if !self.render.is_empty() {
+            let root = self.tree.root.canonicalize()?;
+            listed.retain(|entry| {
+                let name = format!("{folder}{}", entry.name);
+                let real = root.join(name.trim_start_matches('/'));
+                entry.is_folder || !self.is_copy_of_template(&name, &real)
+            });
+        }
+        Ok(listed)
     }
 
     /// What a decoded request path leads to.
@@ -222,17 +232,14 @@ impl Folder {
         if self.is_copy_of_template(name, &real) {
             return Ok(Target::Missing);
         }
-        let mut original = None;
-        if let Some(stem) = Coding::ALL
-            .iter()
-            .find_map(|coding| name.strip_suffix(coding.extension()))
-            .filter(|_| !stands_in)
+        // The rule for the original holds even when only its compressed copy is left.
+        let stem = Coding::ALL.iter().find_map(|coding| name.strip_suffix(coding.extension()));
+        let original = stem.filter(|stem| !stands_in && !stem.ends_with('/'));
+        if let Some(stem) = original
             && let Entry::File(real, _) = self.tree.entry(stem, now)?
+            && self.is_template(stem, &real)
         {
-            if self.is_template(stem, &real) {
-                return Ok(Target::Missing);
-            }
-            original = Some(stem);
+            return Ok(Target::Missing);
         }
         let Ok(stands_for) = original
             .or(stands_in.then_some(name))
@@ -243,10 +250,9 @@ impl Folder {
         };
         let mut siblings = Vec::new();
         for coding in Coding::ALL {
-            // An older sibling was made from an older file.
             if let Entry::File(real, sibling) =
                 self.tree.entry(&format!("{name}{}", coding.extension()), now)?
-                && sibling.mtime() >= metadata.mtime()
+                && !is_older(&sibling, metadata)
                 && !self.is_template(name, &real)
                 && !self.is_copy_of_template(name, &real)
             {
@@ -289,9 +295,23 @@ impl Folder {
 
     /// A compressed copy or an editor's backup holds the source too, under whatever name it is linked.
     fn is_copy_of_template(&self, name: &str, real: &Path) -> bool {
-        let suffixes = Coding::ALL.map(Coding::extension).into_iter().chain(COPY_SUFFIXES);
-        let original = suffixes.into_iter().find_map(|suffix| real.to_str()?.strip_suffix(suffix));
-        original.is_some_and(|original| self.is_template(name, Path::new(original)))
+        let unpacked = |copy: &Path| {
+            let mut extensions = Coding::ALL.map(Coding::extension).into_iter();
+            extensions
+                .find_map(|extension| copy.to_str()?.strip_suffix(extension))
+                .map(PathBuf::from)
+        };
+        let step = |copy: &PathBuf| unpacked(copy).or_else(|| original_of(copy));
+        !self.render.is_empty()
+            && std::iter::successors(Some(real.to_owned()), step)
+                .skip(1)
+                .any(|one| self.is_template(name, &one))
             && !self.is_template(name, real)
     }
+}
+
+/// Whether it was made from an earlier file. Some compressors copy the date in whole seconds.
+fn is_older(sibling: &Metadata, file: &Metadata) -> bool {
+    let fraction = if sibling.mtime_nsec() == 0 { 0 } else { file.mtime_nsec() };
+    (sibling.mtime(), sibling.mtime_nsec()) < (file.mtime(), fraction)
 }

@@ -1,5 +1,6 @@
 //! The config, its users and secret files, and the data directory: no spelling or link reaches them.
 
+use std::ffi::OsStr;
 use std::fs::Metadata;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -12,8 +13,7 @@ use crate::clock::Moment;
 use crate::config::Fingerprint;
 
 /// What editors and operators add to the name of a copy.
-pub(super) const COPY_SUFFIXES: [&str; 8] =
-    ["~", ".bak", ".old", ".orig", ".new", ".tmp", ".save", ".swp"];
+const COPY_SUFFIXES: [&str; 8] = ["~", ".bak", ".old", ".orig", ".new", ".tmp", ".save", ".swp"];
 
 #[derive(Default)]
 pub(super) struct Private {
@@ -67,19 +67,18 @@ impl Private {
 impl Resolved {
     /// `real` has no links in it.
     pub fn hides(&self, real: &Path, metadata: &Metadata) -> bool {
-        // Emacs saves a draft of `name` as `#name#`.
-        let name =
-            real.file_name().and_then(|name| name.to_str()?.strip_prefix('#')?.strip_suffix('#'));
-        let drafted = name.map(|name| real.with_file_name(name));
-        let real = drafted.as_deref().unwrap_or(real);
-        let is_under_or_copy = |private: &PathBuf| {
-            let rest = real.as_os_str().as_bytes().strip_prefix(private.as_os_str().as_bytes());
-            rest.is_some_and(|rest| {
-                real.starts_with(private)
-                    || COPY_SUFFIXES.iter().any(|suffix| suffix.as_bytes() == rest)
-            })
-        };
+        let original = original_of(real);
+        let is_under_or_copy =
+            |private: &PathBuf| real.starts_with(private) || original.as_ref() == Some(private);
         self.identities.contains(&Fingerprint::of(metadata).identity)
             || self.paths.iter().any(is_under_or_copy)
     }
+}
+
+/// The file of which this one's name makes it a copy. Emacs saves a draft of `name` as `#name#`.
+pub(super) fn original_of(copy: &Path) -> Option<PathBuf> {
+    let name = copy.file_name()?.as_bytes();
+    let drafted = || name.strip_prefix(b"#")?.strip_suffix(b"#");
+    let original = COPY_SUFFIXES.iter().find_map(|suffix| name.strip_suffix(suffix.as_bytes()));
+    Some(copy.with_file_name(OsStr::from_bytes(original.or_else(drafted)?)))
 }

@@ -16,7 +16,9 @@ pub(super) fn keep_from_shared_caches(headers: &mut HeaderMap) {
     let lines = headers.get_all(header::CACHE_CONTROL);
     let mut kept: Vec<&[u8]> = lines.flat_map(|line| items(line.as_bytes())).collect();
     let is = |directive: &[u8], name: &str| directive.eq_ignore_ascii_case(name.as_bytes());
-    let is_unshared = kept.iter().any(|one| is(one, "private") || is(one, "no-store"));
+    // After a quote, a word may be only the name of a header.
+    let mut unquoted = kept.iter().take_while(|one| !one.contains(&b'"'));
+    let is_unshared = unquoted.any(|one| is(one, "private") || is(one, "no-store"));
     let count = kept.len();
     kept.retain(|directive| {
         let name = directive.split(|byte| *byte == b'=').next().unwrap_or_default();

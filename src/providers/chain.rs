@@ -1,6 +1,7 @@
 //! The providers, tried in order.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use sha2::{Digest, Sha256};
 
@@ -13,6 +14,8 @@ use crate::policy::Block;
 /// Longer input is refused unhashed: some schemes take time that grows with its square.
 const LONGEST_PASSWORD: usize = 1024;
 const LONGEST_NAME: usize = 512;
+/// A rescue account must not wait for the backend that it stands in for.
+const NAMESAKE_WAIT: Duration = Duration::from_millis(250);
 
 pub struct Providers(Vec<Provider>);
 
@@ -118,7 +121,8 @@ impl Providers {
     /// Whether any provider but the one with this key may know a user by this name.
     pub async fn may_have_namesake(&self, name: &str, key: &str) -> bool {
         for other in self.iter().filter(|provider| provider.key != key) {
-            if !matches!(other.find(name.trim()).await, Ok(Lookup::Missing(_))) {
+            let found = tokio::time::timeout(NAMESAKE_WAIT, other.find(name.trim())).await;
+            if !matches!(found, Ok(Ok(Lookup::Missing(_)))) {
                 return true;
             }
         }

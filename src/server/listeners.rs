@@ -14,7 +14,7 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use super::reload::{Reloader, report};
 use super::state::State;
-use super::{Loaded, Overrides, dispatch, load_with, tls};
+use super::{Loaded, Overrides, chunked, dispatch, load_with, tls};
 
 /// Serves until SIGTERM or SIGINT, then lets requests in progress finish.
 pub async fn serve(path: &Path, overrides: Overrides) -> Result<(), String> {
@@ -46,6 +46,7 @@ pub async fn serve(path: &Path, overrides: Overrides) -> Result<(), String> {
             let state = std::rc::Rc::clone(&state);
             async move {
                 let (http, payload) = request.into_parts();
+                let payload = chunked::hold(&http, payload);
                 let response = dispatch::handle(&state, &http, payload).await;
                 Ok::<_, actix_web::Error>(ServiceResponse::new(http, response))
             }
@@ -70,10 +71,13 @@ pub async fn serve(path: &Path, overrides: Overrides) -> Result<(), String> {
     if let Some(workers) = settings.workers {
         server = server.workers(workers.get() as usize);
     }
+    server = server.on_connect(|connection, data| {
+        chunked::make_room(data);
+        tls::note_connection(connection, data);
+    });
     for address in settings.listen.iter() {
         server = server.listen(bind(*address)?).map_err(|error| cannot_listen(*address, &error))?;
     }
-    server = server.on_connect(tls::note_connection);
     for address in settings.tls.iter().flat_map(|tls| tls.listen.iter()) {
         let state = Arc::clone(&state);
         let config = tls::listener_config(move || state.site.load().tls.clone())?;

@@ -1,5 +1,6 @@
 //! The running server: loading, listeners, dispatch and reload.
 
+mod chunked;
 mod dispatch;
 mod endpoints;
 mod listeners;

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::signal::unix::Signal;
 use tokio::sync::mpsc;
@@ -12,6 +13,9 @@ use super::{Loaded, Overrides, Site, load_with};
 use crate::clock::Moment;
 use crate::config::{self, Diagnostics, Inputs};
 use crate::telemetry::{AuditTarget, Event, Kind};
+
+const FIRST_RETRY: Duration = Duration::from_secs(1);
+const LONGEST_RETRY: Duration = Duration::from_secs(30);
 
 pub(super) struct Reloader {
     pub path: PathBuf,
@@ -30,19 +34,28 @@ impl Reloader {
         mut requests: mpsc::Receiver<ReloadRequest>,
     ) {
         let mut watcher = Watcher::new(&inputs);
+        let mut pause = FIRST_RETRY;
         loop {
-            let asker = tokio::select! {
-                () = watcher.changed() => None,
-                _ = hangups.recv() => None,
-                Some(asker) = requests.recv() => Some(asker),
+            // The cause of a failure may pass with no file changing: a database down, no descriptor free.
+            let has_failed = self.state.reloads.lock().failure.is_some();
+            let (asker, is_retry) = tokio::select! {
+                () = watcher.changed() => (None, false),
+                _ = hangups.recv() => (None, false),
+                Some(asker) = requests.recv() => (Some(asker), false),
+                () = tokio::time::sleep(pause), if has_failed => (None, true),
             };
-            watcher = Watcher::new(&self.reload().await);
+            // A file that is being saved must first settle.
+            if is_retry && !watcher.is_as_loaded() {
+                watcher.changed().await;
+            }
+            pause = if is_retry { LONGEST_RETRY.min(pause * 2) } else { FIRST_RETRY };
+            watcher = Watcher::new(&self.reload(is_retry).await);
             drop(asker);
         }
     }
 
     /// Returns the files to watch from now on.
-    async fn reload(&self) -> Inputs {
+    async fn reload(&self, is_retry: bool) -> Inputs {
         let (old, telemetry) = (self.state.site.load_full(), &self.state.services.telemetry);
         let Loaded { site, mut diagnostics, inputs } =
             load_with(&self.path, Some(Arc::clone(&old)), self.overrides.clone()).await;
@@ -51,6 +64,10 @@ impl Reloader {
         match audit {
             Ok(audit) => telemetry.set_audit_log(audit),
             Err(why) => _ = diagnostics.error(None, why),
+        }
+        let is_as_before = |(_, said): &(Moment, String)| *said == diagnostics.to_string();
+        if is_retry && self.state.reloads.lock().failure.as_ref().is_some_and(is_as_before) {
+            return inputs;
         }
         report(&diagnostics);
         let Some(site) = site.filter(|_| !diagnostics.has_errors()) else {

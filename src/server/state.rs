@@ -75,10 +75,9 @@ impl State {
 
     pub async fn sweep_now_and_then(self: Arc<Self>) {
         let (sessions, realm) = (&self.services.sessions, self.services.current_realm.load_full());
-        let reached = sessions.probe(Moment::now()).await;
         let followed = sessions.follow_start(&realm, Moment::now()).await;
         drop(realm);
-        if let Err(cause) = reached.and(followed) {
+        if let Err(cause) = followed {
             log::warn!("whatever needs a session gets 503 until the store answers: {cause}");
         }
         loop {

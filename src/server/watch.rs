@@ -72,14 +72,16 @@ impl Watcher {
         self.files.iter().map(|(path, _)| Fingerprint::at(path)).collect()
     }
 
+    pub fn is_as_loaded(&self) -> bool {
+        self.fingerprints().iter().eq(self.files.iter().map(|(_, loaded)| loaded))
+    }
+
     /// Returns when a file differs from what was loaded, and has stopped changing.
     pub async fn changed(&self) {
-        let mut seen = self.fingerprints();
-        while seen.iter().eq(self.files.iter().map(|(_, loaded)| loaded)) {
+        while self.is_as_loaded() {
             let _ = tokio::time::timeout(LOOK_EVERY, self.wake.notified()).await;
-            seen = self.fingerprints();
         }
-        let noticed = Instant::now();
+        let (mut seen, noticed) = (self.fingerprints(), Instant::now());
         while noticed.elapsed() < OPEN_WRITER_WAIT {
             tokio::time::sleep(SETTLE).await;
             if std::mem::replace(&mut seen, self.fingerprints()) == seen

@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Grant, Sessions};
+use super::remember::SERIES;
+use super::sessions::SESSION;
+use super::store::Change;
+use super::{Grant, Sessions, record};
 use crate::clock::Moment;
 use crate::policy::{Principal, fold_name};
 use crate::providers::{Lookup, Provider, Source, Unavailable};
@@ -70,13 +73,30 @@ impl Grant {
 }
 
 impl Sessions {
-    /// Ends the logins of those who were disabled while the server was not running.
+    /// Ends the logins that an edit invalidated while the server was not running.
     pub async fn follow_start(&self, realm: &Realm, now: Moment) -> Result<(), Unavailable> {
-        for provider in realm.providers.iter() {
-            let Source::Memory(users) = &provider.source else { continue };
-            for account in users.accounts().filter(|account| account.barred.is_some()) {
-                self.end_logins_of(&account.principal, |_, _| true, now).await?;
+        #[derive(serde::Deserialize)]
+        struct Login {
+            grant: Grant,
+            created: Moment,
+        }
+        let mut changes = Vec::new();
+        for kind in [SESSION, SERIES] {
+            for (key, bytes) in self.store.scan(kind, usize::MAX, now).await? {
+                if let Some(Login { grant, created }) = record::decode(&bytes)?
+                    && created <= realm.loaded
+                    && grant.is_ended_by_config(realm)
+                {
+                    changes.push(Change {
+                        key,
+                        group: Some(record::group(kind, &grant.user)),
+                        value: None,
+                    });
+                }
             }
+        }
+        for batch in changes.chunks(1_000) {
+            self.commit_durably(batch.to_vec(), now).await?;
         }
         Ok(())
     }

@@ -235,37 +235,38 @@ impl Lockouts {
         .await
     }
 
-    /// For a password that is known to be right: how long its sender is still locked out.
+    /// For a password that is known to be right: whether there is no lockout, and no failure to clear.
     ///
     /// It waits for the guesses that came before it. Otherwise the right one of a thousand
     /// parallel guesses would pass while the wrong ones queue.
-    pub async fn time_locked(
+    pub async fn is_clear(
         &self,
         guesser: &Guesser,
         settings: &Lockout,
         now: Moment,
-    ) -> Result<Option<Duration>, Unavailable> {
+    ) -> Result<bool, Unavailable> {
         let revision = self.revisions.load(Ordering::SeqCst);
         if guesser.cleared_at_revision.load(Ordering::Relaxed) == revision
             && now.0 < guesser.cleared_until.load(Ordering::Relaxed)
         {
-            return Ok(None);
+            return Ok(true);
         }
         let settled = Box::pin(self.poll(now, async |now| {
             self.update(guesser, settings, now, |counters| {
-                let is_quiet = counters
-                    .iter()
-                    .all(|counter| counter.name.is_none() || counter.reserved.is_empty());
-                (false, time_locked(counters, now).map(Some).or(is_quiet.then_some(None)))
+                let own = || counters.iter().filter(|counter| counter.name.is_some());
+                let is_marked =
+                    time_locked(counters, now).is_some() || own().any(|own| own.failures > 0);
+                let is_quiet = own().all(|own| own.reserved.is_empty());
+                (false, (is_marked || is_quiet).then_some(!is_marked))
             })
             .await
         }));
-        let locked = settled.await?.ok_or_else(too_many_waiting)?;
-        if locked.is_none() {
+        let is_clear = settled.await?.ok_or_else(too_many_waiting)?;
+        if is_clear {
             guesser.cleared_until.store((now + CLEARANCE).0, Ordering::Relaxed);
             guesser.cleared_at_revision.store(revision, Ordering::Relaxed);
         }
-        Ok(locked)
+        Ok(is_clear)
     }
 
     async fn poll<T>(

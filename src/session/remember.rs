@@ -15,7 +15,7 @@ use crate::policy::Principal;
 use crate::providers::Unavailable;
 use crate::realm::Realm;
 
-const SERIES: &str = "series:";
+pub(super) const SERIES: &str = "series:";
 const MOST_REPLACED_TOKENS: usize = 8;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -161,8 +161,10 @@ impl Sessions {
         let standing = session.grant.standing_by_config(realm);
         let is_remote = standing.is_err();
         match standing {
-            // Another node may have a newer config, under which the session is good.
-            Ok(Standing::Ended) if self.store.is_shared() => return Ok(None),
+            // It began after this config was loaded, so on a node that has a newer one.
+            Ok(Standing::Ended) if self.store.is_shared() && session.created > realm.loaded => {
+                return Ok(None);
+            }
             Ok(Standing::Ended) => {
                 return self.commit_durably(vec![session.delete(&key)], now).await.map(|()| None);
             }

@@ -2,9 +2,11 @@
 
 use std::fs::File;
 use std::io::Write;
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
 use std::path::PathBuf;
+use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::{SyncSender, sync_channel};
 
 use serde::Serialize;
 
@@ -14,6 +16,7 @@ use crate::config::{Audit, Reader};
 
 /// Of the fields of a line.
 const FORMAT_VERSION: u8 = 1;
+const MOST_QUEUED_LINES: usize = 4_096;
 
 #[derive(Clone, Debug)]
 pub enum AuditTarget {
@@ -43,21 +46,41 @@ impl AuditTarget {
     }
 
     pub fn open(&self) -> Result<AuditLog, String> {
-        let file = match self {
-            Self::StandardOutput => None,
+        let sink = match self {
+            Self::StandardOutput => {
+                static SHARED: LazyLock<SyncSender<Vec<u8>>> =
+                    LazyLock::new(|| queue_for(std::io::stdout()));
+                Sink::Queue(SHARED.clone())
+            }
             Self::File(path) => {
+                let failed =
+                    |error| format!("cannot open the audit log {}: {error}", path.display());
                 let file = File::options().append(true).create(true).mode(0o600).open(path);
-                Some(file.map_err(|error| {
-                    format!("cannot open the audit log {}: {error}", path.display())
-                })?)
+                let file = file.map_err(failed)?;
+                let is_pipe = file.metadata().map_err(failed)?.file_type().is_fifo();
+                if is_pipe { Sink::Queue(queue_for(file)) } else { Sink::File(file) }
             }
         };
-        Ok(AuditLog { file, lost: AtomicU64::new(0) })
+        Ok(AuditLog { sink, lost: AtomicU64::new(0) })
     }
 }
 
+enum Sink {
+    File(File),
+    /// For a pipe, whose reader may stall.
+    Queue(SyncSender<Vec<u8>>),
+}
+
+/// The queue closes when its thread cannot start or write.
+fn queue_for(mut pipe: impl Write + Send + 'static) -> SyncSender<Vec<u8>> {
+    let (queue, lines) = sync_channel::<Vec<u8>>(MOST_QUEUED_LINES);
+    let write = move || lines.iter().try_for_each(|line| pipe.write_all(&line));
+    let _ = std::thread::Builder::new().name("audit".into()).spawn(write);
+    queue
+}
+
 pub struct AuditLog {
-    file: Option<File>,
+    sink: Sink,
     /// Lines that could not be written since the last that could.
     lost: AtomicU64,
 }
@@ -82,9 +105,11 @@ impl AuditLog {
         };
         let mut bytes = serde_json::to_vec(&line).unwrap_or_default();
         bytes.push(b'\n');
-        let written = match self.file.as_ref() {
-            Some(mut file) => file.write_all(&bytes),
-            None => std::io::stdout().write_all(&bytes),
+        let written = match &self.sink {
+            Sink::File(file) => (&*file).write_all(&bytes),
+            Sink::Queue(queue) => {
+                queue.try_send(bytes).map_err(|_| std::io::Error::other("nothing reads it"))
+            }
         };
         match written {
             Err(error) if self.lost.fetch_add(1, Ordering::Relaxed) == 0 => {

@@ -171,4 +171,6 @@ fn joined_files_read_whole_and_mixed_encodings_are_named() {
     site.run("- GET /a basic=zoë:pw => pass");
     site.write("users", ["zoë={noop}pw,ROLE_STAFF\n# ".as_bytes(), b"\xE9\n"].concat());
     site.run("$ check => 1 'has=not UTF-8 (see line 2)'");
+    site.write("users", b"# \xABCAF\xC9\xBB\njos\xE9={noop}Fu\xDF\xA7,ROLE_STAFF\n");
+    site.run("$ user list => 0 has=josé");
 }

@@ -95,3 +95,9 @@ fn guesses_beyond_the_hashing_pool_are_turned_away_while_sessions_go_on() {
     eventually("a guess gets 503", || guesses.iter().any(is_turned_away));
     scenario.run("eve GET /a.html => 200\n- GET /a.html basic=eve:pw => 200");
 }
+
+#[test]
+fn a_remembered_password_clears_the_failures_as_any_other_does() {
+    let round = "- GET /a.html basic=eve:no => 401\n- GET /a.html basic=eve:pw => 200\n";
+    warm("[lockout]\nmax-failures = 2").0.run(&round.repeat(3));
+}

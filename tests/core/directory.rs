@@ -174,6 +174,13 @@ fn compressed_files_are_served_under_the_rules_of_their_original() {
          - GET /secret.js.br basic=bob:pw => 403
          - GET /secret.js.br basic=ada:pw => 200 no-header=Content-Encoding",
     );
+    scenario.run("! sleep 0.05");
+    scenario.write("site/secret.js", "newer");
+    scenario.run(
+        "~ - GET /secret.js basic=ada:pw 'header=Accept-Encoding: gzip, br' => 200 has=newer
+         ! remove site/secret.js
+         - GET /secret.js.gz basic=bob:pw => 403",
+    );
     let request = Request::get("/plain.js").basic("bob:pw");
     let (plain, packed) = (
         scenario.send("-", request.clone()),

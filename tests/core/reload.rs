@@ -94,3 +94,13 @@ fn undoing_an_edit_does_not_revive_a_session_or_a_cached_password() {
     scenario.save("doorward.toml", original);
     scenario.run("~ - GET /a.html basic=bob:pw => 200\nbob GET /a.html => 302 to=/login\nada GET /a.html => 200");
 }
+
+#[test]
+fn an_edit_that_failed_for_a_passing_cause_is_tried_again() {
+    let mut scenario = site("");
+    scenario.run("- GET /a.html basic=bob:pw => 200");
+    scenario.save("doorward.toml", admins_only() + "[audit]\npath = 'logs/audit'");
+    scenario.await_log("old config keeps serving");
+    std::fs::create_dir(scenario.path("logs")).unwrap();
+    scenario.run("~ - GET /a.html basic=bob:pw => 403");
+}

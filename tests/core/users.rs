@@ -54,6 +54,7 @@ fn a_stored_value_is_never_taken_for_plain_text() {
         "{bcrypt}pw",
         "{SHA}pw",
         "$6$salt$short",
+        "$5$rounds=0$salt$0123456789012345678901234567890123456789012",
         "$apr1$x$y",
         "$argon2id$v=19$m=4194304,t=1,p=1$c2FsdHNhbHQ$c2FsdHNhbHRzYWx0",
     ] {

@@ -239,3 +239,19 @@ fn links_to_doorwards_own_pages_are_judged_as_those_pages_are() {
            - {ask} basic=ada:pw => 200 'has=admin/":true' 'has=metrics":false'"#
     ));
 }
+
+#[test]
+fn no_copy_of_a_template_is_served_or_listed() {
+    let mount = format!("{}\nlisting = true\nrender = '*.html'", super::FOLDER);
+    let mut site = super::site(&mount, "{ pattern = '/**', access = 'permitAll' }", "");
+    site.write("site/page.html", "{{ 1 + 1 }}");
+    for (name, url) in [
+        ("#copy.html#", "%23copy.html%23"),
+        ("copy.html.bak.gz", "copy.html.bak.gz"),
+        ("copy.html~", "copy.html~"),
+    ] {
+        site.write(&format!("site/{name}"), "{{ 1 + 1 }}");
+        site.run(&format!("- GET /{url} => 404"));
+    }
+    site.run("- GET / => 200 has=page.html lacks=copy.html");
+}

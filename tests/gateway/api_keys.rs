@@ -55,6 +55,7 @@ fn a_key_signs_in_and_reaches_neither_the_app_nor_a_log() {
            - GET /bearer/a basic=robot:pw => 200 lacks=authorization
            - GET /a "header=Authorization: Bearer app-token" "header=X-API-Key: hush-1" => 200 has=app-token
            - GET /a?key=hush-1 "header=Referer: http://site/a?b=1&key=hush-1" => 200 "has=referer: http://site/a?b=1" lacks=hush
+           - GET /open "header=Referer: http://site/a?b=é&key=hush-1" => 200 "has=b=é" lacks=hush
            - GET /none?key=hush-1 "header=X-API-Key: hush-1" => 200 lacks=hush lacks=remote-user
            - GET /a?key=hush-2 => 401 lacks=hush
            - GET /a?key=hush-1&key=hush-3 => 401

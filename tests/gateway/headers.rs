@@ -77,7 +77,7 @@ fn what_was_made_for_a_user_is_private_unless_the_app_says_otherwise() {
 #[test]
 fn no_shared_cache_may_keep_what_needed_a_login() {
     let app = apps::canned(|target| {
-        let own = target.split_once('?').unwrap().1;
+        let own = target.split_once('?').unwrap().1.replace('\'', "\"");
         format!(
             "HTTP/1.1 200 OK\r\nCache-Control: {own}\r\nCDN-Cache-Control: max-age=9\r\nConnection: close\r\n\r\n"
         )
@@ -87,6 +87,7 @@ fn no_shared_cache_may_keep_what_needed_a_login() {
         ("/a?Public,max-age=5,s-maxage=9", "private, max-age=5"),
         ("/a?max-age=5", "private, max-age=5"),
         ("/a?private=Set-Cookie", "private, private=Set-Cookie"),
+        ("/a?no-cache='a,private,b'", "private, no-cache=\"a, private, b\""),
         ("/a?no-store", "no-store"),
         ("/a?public", "private"),
     ] {

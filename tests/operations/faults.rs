@@ -205,3 +205,29 @@ fn input_past_a_limit_is_refused_under_a_cap_on_time_and_memory() {
         431
     );
 }
+
+#[test]
+fn a_chunked_body_that_never_ends_does_not_hold_its_connection() {
+    let mut scenario = site("[[mount]]\npath = '/open/app'\nproxy = 'http://127.0.0.1:1'");
+    scenario.server();
+    for start in ["GET /open/a.html", "POST /a", "POST /open/app"] {
+        let head = format!("{start} HTTP/1.1\r\nHost: x\r\nTransfer-Encoding: chunked\r\n\r\n");
+        let mut answer = String::new();
+        stalled(scenario.port, &format!("{head}5\r\nab")).read_to_string(&mut answer).unwrap();
+        assert!(answer.starts_with("HTTP/1.1 "), "{start}");
+    }
+}
+
+#[test]
+fn an_audit_log_that_nobody_reads_holds_up_nobody() {
+    let mut scenario = site("[audit]\npath = 'pipe'\naccess-log = true");
+    assert!(Command::new("mkfifo").arg(scenario.path("pipe")).status().unwrap().success());
+    let _reader =
+        std::fs::File::options().read(true).write(true).open(scenario.path("pipe")).unwrap();
+    scenario.server();
+    let sent = std::cell::Cell::new(0);
+    load(scenario.port, &Request::get("/open/a.html"), 200, || {
+        sent.replace(sent.get() + 1) < 6_000
+    });
+    scenario.await_log("events are being lost");
+}

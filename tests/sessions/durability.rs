@@ -106,10 +106,10 @@ fn a_damaged_store_says_what_to_do() {
 }
 
 #[test]
-fn a_user_who_was_disabled_between_two_runs_stays_signed_out() {
+fn a_user_who_was_removed_between_two_runs_stays_signed_out() {
     let mut scenario = stopped_after_a_login();
     let enabled = scenario.read("doorward.toml");
-    scenario.write("doorward.toml", enabled.replace("\"bob\",", "\"bob\", disabled = true,"));
+    scenario.write("doorward.toml", enabled.replace("\"bob\",", "\"rob\","));
     scenario.run("ada POST /login form=username=ada&password=pw => 302");
     scenario.save("doorward.toml", enabled);
     scenario.run("! log reloaded\nbob GET /a.html => 302 to=/login");

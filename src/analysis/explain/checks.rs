@@ -129,7 +129,9 @@ pub(super) fn report<'p>(
             basis: Basis::of(check),
             applies: match check.fit {
                 _ if reports.is_empty() => None,
-                _ if number >= for_the_url => Some("an index or fallback file stands in"),
+                _ if number >= for_the_url => {
+                    Some("an index, fallback or compressed file stands in")
+                }
                 Fit::Loose => Some("the app may ignore letter case and a trailing slash"),
                 Fit::Exact => Some("the path has another reading"),
             },

@@ -29,11 +29,7 @@ pub fn decode(bytes: &[u8], accepted: Encoding) -> Result<String, String> {
         }
         None => match std::str::from_utf8(bytes) {
             Ok(text) => text.into(),
-            // Latin-1 text hardly ever holds a valid UTF-8 sequence, so such a file is damaged UTF-8.
-            Err(_)
-                if accepted == Encoding::UnicodeOrLatin1
-                    && bytes.utf8_chunks().all(|chunk| chunk.valid().is_ascii()) =>
-            {
+            Err(_) if accepted == Encoding::UnicodeOrLatin1 && !is_damaged_utf8(bytes) => {
                 encoding_rs::mem::decode_latin1(bytes)
             }
             Err(error) => {
@@ -49,4 +45,13 @@ pub fn decode(bytes: &[u8], accepted: Encoding) -> Result<String, String> {
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
     // Files that were joined together keep a mark at the start of each.
     Ok(text.split_inclusive('\n').map(|line| line.trim_start_matches('\u{feff}')).collect())
+}
+
+/// Latin-1 may hold valid UTF-8 by chance, as in `É»`, but hardly mostly so, or one that spells `é`.
+fn is_damaged_utf8(bytes: &[u8]) -> bool {
+    let valid = || {
+        bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|one| !one.is_ascii())
+    };
+    let strays: usize = bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum();
+    valid().any(|letter| ('À'..='ÿ').contains(&letter)) || valid().count() > 2 * strays
 }

@@ -18,7 +18,6 @@ pub enum Passwords {
 pub const PLAIN: &str = "{noop}";
 
 impl Passwords {
-    /// Of `<authentication-provider>` or a `DaoAuthenticationProvider`. `None` is reported.
     /// Those of the provider that Spring makes by itself for this user service.
     pub fn by_default(context: &Context<'_>, service: &Element) -> Option<Self> {
         let (scheme, base64) = match context.named("passwordEncoder") {
@@ -29,6 +28,7 @@ impl Passwords {
         Self::of_scheme(context, service, &scheme, base64, None)
     }
 
+    /// Of `<authentication-provider>` or a `DaoAuthenticationProvider`. `None` is reported.
     pub fn of<'a>(context: &Context<'a>, provider: &'a Element) -> Option<Self> {
         let element = provider.child("password-encoder");
         let is_modern = context.version >= Version(5, 0);

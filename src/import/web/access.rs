@@ -175,7 +175,10 @@ impl Translator<'_> {
             self.holds(roles, &names)
         });
         if strings.replace_all(text, "").replace("principal.username", "").contains("principal.") {
-            return Err("it reads a property of `principal`, which no imported provider gives; add it to the users' `attributes`".into());
+            return Err(
+                "a property of `principal` is null until you add it to the users' `attributes`"
+                    .into(),
+            );
         }
         if is_computed {
             return Err("the name of a role is computed".into());

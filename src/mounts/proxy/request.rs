@@ -139,7 +139,10 @@ impl Proxy {
             // A page that was opened with a key in its URL sends that on with its own requests.
             if name == header::REFERER && value.as_bytes().contains(&b'?') {
                 let url = String::from_utf8_lossy(value.as_bytes());
-                value = without_credentials(&url, &exchange.realm.config).try_into().ok()?;
+                let cleaned = without_credentials(&url, &exchange.realm.config);
+                if cleaned != url {
+                    value = HeaderValue::from_bytes(cleaned.as_bytes()).ok()?;
+                }
             }
             headers.append(name, value);
         }

@@ -229,7 +229,7 @@ fn crypt_format(stored: &str) -> Option<(&'static str, Option<Scheme>)> {
                     .strip_prefix("rounds=")?
                     .parse()
                     .ok()
-                    .filter(|rounds| *rounds <= 10_000_000)?,
+                    .filter(|rounds| (1_000..=10_000_000).contains(rounds))?,
                 digest,
             ),
             _ => return None,

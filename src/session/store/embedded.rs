@@ -81,10 +81,10 @@ impl EmbeddedStore {
                 _lock: lock,
             }))),
             Err(sled::Error::Io(error)) if error.raw_os_error().is_some() => Err(unusable(error)),
-            Err(error) => Err(format!(
-                "the data directory {shown} is damaged ({}); {remedy}",
-                error.to_string().lines().next().unwrap_or_default()
-            )),
+            Err(error) => {
+                log::debug!("sled says: {error}");
+                Err(format!("the data directory {shown} is damaged; {remedy}"))
+            }
         }
     }
 
