@@ -13,6 +13,10 @@ pub(super) fn steers_shared_caches(name: &str) -> bool {
 /// An app that knows nothing of the login may call its pages public. What it tells browsers stays.
 pub(super) fn keep_from_shared_caches(headers: &mut HeaderMap) {
     headers.retain(|name, _| !steers_shared_caches(name.as_str()));
+    if !headers.contains_key(header::CACHE_CONTROL) {
+        headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("private"));
+        return;
+    }
     let lines = headers.get_all(header::CACHE_CONTROL);
     let mut kept: Vec<&[u8]> = lines.flat_map(|line| items(line.as_bytes())).collect();
     let is = |directive: &[u8], name: &str| directive.eq_ignore_ascii_case(name.as_bytes());

@@ -139,11 +139,17 @@ impl Block {
         })
     }
 
-    pub(super) fn first_rule(&self, request: &Request<'_>, path: &str, fit: Fit) -> Found {
+    pub(super) fn first_rule(
+        &self,
+        request: &Request<'_>,
+        path: &str,
+        fit: Fit,
+        has_rivals: &mut bool,
+    ) -> Found {
         for (source_number, source) in self.rules.iter().enumerate() {
-            let search = |set: &RuleSet| {
+            let mut search = |set: &RuleSet| {
                 let (number, rule, captures) =
-                    set.first_match(request.method, path, request.query, fit)?;
+                    set.search(request.method, path, request.query, fit, has_rivals)?;
                 Some(Found::Rule((source_number, number), Arc::clone(rule), captures))
             };
             let found = match source {

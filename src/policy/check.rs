@@ -31,6 +31,8 @@ pub struct Check<'p> {
     pub variables: Captures,
     /// Loose if it applies only because apps ignore letter case and a trailing slash.
     pub fit: Fit,
+    /// Whether an earlier rule of the block might match loosely.
+    pub(super) has_rivals: bool,
     /// The block's index, then the rule's position: smaller is earlier in the file.
     pub(super) position: (usize, RulePosition),
 }
@@ -42,10 +44,11 @@ impl<'p> Check<'p> {
         path: &str,
         fit: Fit,
     ) -> Self {
+        let mut has_rivals = false;
         let (ground, variables, position) = match block {
             None => (Ground::NoBlock, Vec::new(), LAST),
             Some(block) if !block.secured => (Ground::Unsecured, Vec::new(), FIRST),
-            Some(block) => match block.first_rule(request, path, fit) {
+            Some(block) => match block.first_rule(request, path, fit, &mut has_rivals) {
                 Found::Rule(position, rule, variables) => (Ground::Rule(rule), variables, position),
                 Found::RowsNotLoaded(position) => (Ground::RowsNotLoaded, Vec::new(), position),
                 Found::Nothing => (Ground::Unmatched, Vec::new(), LAST),
@@ -56,6 +59,7 @@ impl<'p> Check<'p> {
             ground,
             variables,
             fit,
+            has_rivals,
             position: (block.map_or(usize::MAX, |block| block.index), position),
         }
     }

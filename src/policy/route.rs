@@ -41,7 +41,9 @@ impl Policy {
         };
         for path in request.path.readings() {
             let block = self.block_for(request, path, Fit::Exact);
-            let own = route.add(Check::of(block, request, path, Fit::Exact), request, path);
+            let exact = Check::of(block, request, path, Fit::Exact);
+            let may_slip = exact.has_rivals || block.is_none_or(|block| block.index > 0);
+            let own = route.add(exact, request, path);
             // The checks of earlier blocks and rules that the path would meet, were it read so.
             let earlier = |path: &str, fit| {
                 let first = self.block_for(request, path, fit).filter(|first| first.index < own.0);
@@ -49,7 +51,7 @@ impl Policy {
                     [first, block].map(|block| Some(Check::of(Some(block?), request, path, fit)));
                 blocks.into_iter().flatten().filter(|check| check.position < own)
             };
-            if loosely {
+            if loosely && may_slip {
                 earlier(path, Fit::Loose).for_each(|check| _ = route.add(check, request, path));
             }
             if !path.is_ascii() {
@@ -112,6 +114,7 @@ impl<'p> Route<'p> {
             ground: Ground::Entrance(entrance),
             variables: Vec::new(),
             fit: Fit::Exact,
+            has_rivals: false,
             position: (0, FIRST),
         };
         self.add(check, request, request.path.as_str());

@@ -206,12 +206,26 @@ impl RuleSet {
         query: &str,
         fit: Fit,
     ) -> Option<(usize, &Arc<Rule>, Captures)> {
+        self.search(method, path, query, fit, &mut false)
+    }
+
+    /// Sets `has_rivals` if an earlier rule came close, so that another fit might find that one.
+    pub(super) fn search(
+        &self,
+        method: &str,
+        path: &str,
+        query: &str,
+        fit: Fit,
+        has_rivals: &mut bool,
+    ) -> Option<(usize, &Arc<Rule>, Captures)> {
         if self.rules.is_empty() {
             return None;
         }
         self.index.candidates(path).into_iter().find_map(|position| {
             let rule = self.rules.get(position).filter(|rule| rule.covers_method(method))?;
-            Some((position, rule, rule.pattern.matches(path, query, fit)?))
+            let captures = rule.pattern.matches(path, query, fit);
+            *has_rivals |= captures.is_none();
+            Some((position, rule, captures?))
         })
     }
 }

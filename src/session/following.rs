@@ -81,8 +81,11 @@ impl Sessions {
             created: Moment,
         }
         let mut changes = Vec::new();
-        for kind in [SESSION, SERIES] {
-            for (key, bytes) in self.store.scan(kind, usize::MAX, now).await? {
+        // Reading by a key's first letter bounds the memory, but Redis would walk every key for each.
+        let letters = base64::alphabet::URL_SAFE.as_str().split_inclusive(|_| true);
+        let starts: Vec<&str> = if self.store.is_shared() { vec![""] } else { letters.collect() };
+        for (kind, start) in starts.iter().flat_map(|start| [(SESSION, start), (SERIES, start)]) {
+            for (key, bytes) in self.store.scan(&format!("{kind}{start}"), usize::MAX, now).await? {
                 if let Some(Login { grant, created }) = record::decode(&bytes)?
                     && created <= realm.loaded
                     && grant.is_ended_by_config(realm)

@@ -19,7 +19,17 @@ pub fn outward(
 }
 
 pub fn inward(name: &str, value: &[u8]) -> Option<(actix::HeaderName, actix::HeaderValue)> {
-    let name = actix::HeaderName::from_bytes(name.as_bytes()).ok()?;
+    // Nearly every reply has these, and parsing a name again takes longer than comparing it.
+    let name = match name {
+        "date" => actix::DATE,
+        "server" => actix::SERVER,
+        "content-type" => actix::CONTENT_TYPE,
+        "cache-control" => actix::CACHE_CONTROL,
+        "etag" => actix::ETAG,
+        "last-modified" => actix::LAST_MODIFIED,
+        "accept-ranges" => actix::ACCEPT_RANGES,
+        other => actix::HeaderName::from_bytes(other.as_bytes()).ok()?,
+    };
     Some((name, actix::HeaderValue::from_bytes(value).ok()?))
 }
 

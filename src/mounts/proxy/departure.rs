@@ -5,7 +5,7 @@
 
 use std::cell::RefCell;
 use std::future::poll_fn;
-use std::pin::{Pin, pin};
+use std::pin::Pin;
 use std::rc::Rc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
@@ -71,9 +71,8 @@ impl Departure {
     /// Does the work, unless the client leaves first.
     pub async fn or<T>(
         &mut self,
-        work: impl Future<Output = Result<T, Fault>>,
+        mut work: Pin<&mut impl Future<Output = Result<T, Fault>>>,
     ) -> Result<T, Fault> {
-        let mut work = pin!(work);
         poll_fn(|cx| match work.as_mut().poll(cx) {
             Poll::Pending => self.poll(cx).map(Err),
             done => done,

@@ -10,6 +10,7 @@ mod response;
 mod upload;
 mod websocket;
 
+use std::pin::pin;
 use std::time::Duration;
 
 use actix_web::HttpResponse;
@@ -95,7 +96,7 @@ impl Proxy {
         };
         let request = self.request(exchange, &errand, body)?;
         let again = || self.request(exchange, &errand, Outgoing::empty()).ok();
-        let reply = departure.or(self.upstream.send(request, again, self.timeout)).await;
+        let reply = departure.or(pin!(self.upstream.send(request, again, self.timeout))).await;
         let reply = reply.map_err(|fault| self.answer_for(exchange, &fault))?;
         let response = if upgrades && reply.status == StatusCode::SWITCHING_PROTOCOLS {
             Box::pin(self.open_tunnel(exchange, reply)).await

@@ -1,5 +1,7 @@
 //! The head of the request that the app receives.
 
+use std::sync::LazyLock;
+
 use actix_web::http::StatusCode;
 use actix_web::http::header::CONNECTION;
 use hyper::header::{self, HeaderMap, HeaderName, HeaderValue};
@@ -10,7 +12,7 @@ use super::Proxy;
 use super::upload::Framing;
 use crate::policy::CleanPath;
 use crate::upstream::Outgoing;
-use crate::upstream::headers::{items, outward};
+use crate::upstream::headers::{items, outward, outward_name, outward_value};
 use crate::web::{
     Answer, Exchange, IDENTITY_HEADERS, Visit, as_apps_read, identity_headers, without_credentials,
 };
@@ -165,9 +167,12 @@ fn add_identity(
         log::warn!("refusing the user {:?}, whose name cannot be put in a header", user.name);
         return Err(Answer::status(StatusCode::FORBIDDEN));
     };
-    let known = IDENTITY_HEADERS.into_iter().zip(&values).filter(|(_, value)| !value.is_empty());
-    for (name, value) in known.filter_map(|(name, value)| outward(&name, value)) {
-        headers.insert(name, value);
+    static NAMES: LazyLock<[Option<HeaderName>; 4]> =
+        LazyLock::new(|| IDENTITY_HEADERS.map(|name| outward_name(&name)));
+    for (name, value) in NAMES.iter().zip(&values).filter(|(_, value)| !value.is_empty()) {
+        if let Some((name, value)) = name.clone().zip(outward_value(value)) {
+            headers.insert(name, value);
+        }
     }
     Ok(())
 }

@@ -33,10 +33,10 @@ pub(super) async fn answer(
     let has_forward_auth = site.realm.config.forward_auth.is_some();
     match exchange.visit.path.as_str().strip_prefix("/_doorward/").unwrap_or_default() {
         "auth-request" if has_forward_auth => {
-            Box::pin(forward_auth::answer(site, exchange, Dialect::Nginx)).await
+            forward_auth::answer(site, exchange, Dialect::Nginx).await
         }
         "forward-auth" if has_forward_auth => {
-            Box::pin(forward_auth::answer(site, exchange, Dialect::Caddy)).await
+            forward_auth::answer(site, exchange, Dialect::Caddy).await
         }
         _ => Box::pin(answer_for_people(state, site, exchange)).await,
     }
