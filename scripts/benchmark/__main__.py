@@ -26,7 +26,7 @@ PARTS = {
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)} (default: all)")
-    parser.add_argument("--rounds", type=int, default=15, help="runs of each contender")
+    parser.add_argument("--rounds", type=int, default=25, help="runs of each contender")
     parser.add_argument("--seconds", type=int, default=1, help="length of a run")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
