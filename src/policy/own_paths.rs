@@ -2,7 +2,7 @@
 
 use super::pattern::Fit;
 use super::{Access, Block, Identity, Policy, Request, StoredAcls, Via};
-use crate::config::{Config, Verdict};
+use crate::config::{Config, Gated, Verdict};
 
 impl Request<'_> {
     /// The name that follows `/_doorward/`.
@@ -21,6 +21,15 @@ impl Policy {
         covering.or_else(first).filter(|block| block.secured)
     }
 
+    /// The table that turns on `admin` or `metrics`, and its compiled `access`.
+    pub fn gate<'a>(&'a self, config: &'a Config, name: &str) -> Option<(&'a Gated, &'a Access)> {
+        match name {
+            "admin" => config.admin.as_ref().zip(self.admin.as_ref()),
+            "metrics" => config.metrics.as_ref().zip(self.metrics.as_ref()),
+            _ => None,
+        }
+    }
+
     /// The verdict and its reason; `None` for any other path.
     pub fn judge_own_endpoint(
         &self,
@@ -33,12 +42,7 @@ impl Policy {
         let block = self.identifying_block(request.host, request.path.as_str());
         let identity = block.map_or(identity, |block| block.view_of(identity));
         let is_near = identity.user().is_none_or(|user| user.may_come_from(request.client));
-        let gate: Option<(_, &Access)> = match name {
-            "admin" => config.admin.as_ref().zip(self.admin.as_ref()),
-            "metrics" => config.metrics.as_ref().zip(self.metrics.as_ref()),
-            _ => None,
-        };
-        let (is_allowed, why) = match (name, gate) {
+        let (is_allowed, why) = match (name, self.gate(config, name)) {
             (_, Some((table, access))) => {
                 let place = table.origin.of("access").file_and_line();
                 let passes = self.allows(access, block, request, identity, stored);

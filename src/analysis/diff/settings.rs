@@ -15,7 +15,7 @@ use super::report::Report;
 use super::side::{Pair, Side, agree, zip};
 use crate::analysis::ask::default_host;
 use crate::analysis::facts::{Facts, spell_access};
-use crate::config::{Config, Diagnostics, Gated, Http, Secret};
+use crate::config::{Http, Secret};
 use crate::policy::pattern::Shape;
 use crate::policy::{Access, Block, RuleSource, StoredAcls, fold_name};
 use crate::providers::Source;
@@ -52,8 +52,8 @@ pub fn compare(sides: &Pair<Side<'_>>, people: &People<'_>, plan: &Plan<'_>, rep
         doubt_odd_paths(sides, report);
     }
     compare_database_rules(sides, people, plan, report);
-    compare_gate("admin", |config| config.admin.as_ref(), sides, people, report);
-    compare_gate("metrics", |config| config.metrics.as_ref(), sides, people, report);
+    compare_gate("admin", sides, people, report);
+    compare_gate("metrics", sides, people, report);
 }
 
 /// For each in-memory user, whether they have a password, and their API keys. A new password in
@@ -242,40 +242,31 @@ fn compare_database_rules(
     }
 }
 
-fn compare_gate(
-    name: &str,
-    table: fn(&Config) -> Option<&Gated>,
-    sides: &Pair<Side<'_>>,
-    people: &People<'_>,
-    report: &mut Report,
-) {
-    let tables = sides.each_ref().map(|side| table(&side.realm.config));
-    if tables.iter().all(Option::is_none) {
+fn compare_gate(name: &str, sides: &Pair<Side<'_>>, people: &People<'_>, report: &mut Report) {
+    let gates = sides.each_ref().map(|side| side.policy.gate(&side.realm.config, name));
+    if gates.iter().all(Option::is_none) {
         return;
     }
-    let compile = |gate: &Gated| {
-        Access::of_key(&gate.access, gate.origin.place(), &mut Diagnostics::default())
-    };
-    let accesses = tables.map(|gate| gate.map_or(Access::AnyOf(Vec::new()), compile));
+    let closed = Access::AnyOf(Vec::new());
+    let accesses = gates.map(|gate| gate.map_or(&closed, |(_, access)| access));
     let mut facts = Facts::default();
     accesses.iter().for_each(|access| facts.add_access(access));
     let path = format!("/_doorward/{name}");
     let blocks = sides
         .each_ref()
         .map(|side| side.policy.identifying_block(&default_host(side.realm), &path));
-    let is_same = (agree(accesses.each_ref().map(spell_access))
+    let is_same = (agree(accesses.map(spell_access))
         && agree(blocks.map(|block| block.map(|block| block.counting)))
         && people.look_alike(&facts, blocks))
         || treat_all_alike(&facts, blocks, people, |request, identities| {
-            let each =
-                zip(zip(sides.each_ref(), blocks), zip(accesses.each_ref(), identities.each_ref()));
+            let each = zip(zip(sides.each_ref(), blocks), zip(accesses, identities.each_ref()));
             each.map(|((side, block), (access, identity))| {
                 identity.user().is_none_or(|user| user.may_come_from(request.client))
                     && side.policy.allows(access, block, request, identity, &StoredAcls::default())
             })
         });
     if !is_same {
-        let [was, now] = tables.map(|gate| gate.map_or("off", |gate| &gate.access.0));
+        let [was, now] = gates.map(|gate| gate.map_or("off", |(table, _)| &table.access.0));
         report.doubt(if was == now {
             format!("other users may pass `[{name}]`, since the holders of {now} differ")
         } else {
