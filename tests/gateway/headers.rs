@@ -155,3 +155,9 @@ fn an_access_denied_page_is_fetched_whole_with_a_plain_get() {
            - HEAD /admin/a basic=bob:pw => 403"#,
     );
 }
+
+#[test]
+fn an_apps_cookie_need_not_be_ascii() {
+    gateway(apps::echo(), "")
+        .run("- GET /open/a 'header=Cookie: town=Zürich' => 200 has=town=Zürich");
+}
