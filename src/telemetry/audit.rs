@@ -2,9 +2,9 @@
 
 use std::fs::File;
 use std::io::Write;
+use std::os::fd::AsFd;
 use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
-use std::path::PathBuf;
-use std::sync::LazyLock;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{SyncSender, sync_channel};
 
@@ -30,9 +30,7 @@ impl AuditTarget {
             return Self::StandardOutput;
         }
         let path = reader.base.join(&table.path);
-        if path.is_dir()
-            || !std::path::Path::new(".").join(&path).parent().is_some_and(std::path::Path::is_dir)
-        {
+        if path.is_dir() || !Path::new(".").join(&path).parent().is_some_and(Path::is_dir) {
             reader
                 .diagnostics
                 .error(
@@ -46,33 +44,31 @@ impl AuditTarget {
     }
 
     pub fn open(&self) -> Result<AuditLog, String> {
-        let sink = match self {
+        let (name, file) = match self {
             Self::StandardOutput => {
-                static SHARED: LazyLock<SyncSender<Vec<u8>>> =
-                    LazyLock::new(|| queue_for(std::io::stdout()));
-                Sink::Queue(SHARED.clone())
+                (Path::new("-"), std::io::stdout().as_fd().try_clone_to_owned().map(File::from))
             }
             Self::File(path) => {
-                let failed =
-                    |error| format!("cannot open the audit log {}: {error}", path.display());
-                let file = File::options().append(true).create(true).mode(0o600).open(path);
-                let file = file.map_err(failed)?;
-                let is_pipe = file.metadata().map_err(failed)?.file_type().is_fifo();
-                if is_pipe { Sink::Queue(queue_for(file)) } else { Sink::File(file) }
+                (path.as_path(), File::options().append(true).create(true).mode(0o600).open(path))
             }
         };
+        let failed = |error| format!("cannot open the audit log {}: {error}", name.display());
+        let file = file.map_err(failed)?;
+        let kind = file.metadata().map_err(failed)?.file_type();
+        let may_stall = kind.is_fifo() || kind.is_socket();
+        let sink = if may_stall { Sink::Queue(queue_for(file)) } else { Sink::File(file) };
         Ok(AuditLog { sink, lost: AtomicU64::new(0) })
     }
 }
 
 enum Sink {
     File(File),
-    /// For a pipe, whose reader may stall.
+    /// For a pipe or a socket, whose reader may stall.
     Queue(SyncSender<Vec<u8>>),
 }
 
 /// The queue closes when its thread cannot start or write.
-fn queue_for(mut pipe: impl Write + Send + 'static) -> SyncSender<Vec<u8>> {
+fn queue_for(mut pipe: File) -> SyncSender<Vec<u8>> {
     let (queue, lines) = sync_channel::<Vec<u8>>(MOST_QUEUED_LINES);
     let write = move || lines.iter().try_for_each(|line| pipe.write_all(&line));
     let _ = std::thread::Builder::new().name("audit".into()).spawn(write);

@@ -105,3 +105,16 @@ fn metrics_are_guarded_and_their_labels_are_bounded() {
     site("[metrics]\naccess = \"hasIpAddress('127.0.0.1')\"")
         .run("- GET /_doorward/metrics => 200 'has=doorward_last_reload_successful 1'");
 }
+
+#[test]
+fn standard_output_works_again_once_its_disk_has_room() {
+    use rustix::process::{Pid, Resource, Rlimit, prlimit};
+    let mut scenario = site("[audit]\npath = '-'\naccess-log = true");
+    scenario.run("- GET /open/first => 404\n! log /open/first");
+    let server = Pid::from_raw(scenario.server().id().cast_signed());
+    let limit = |current| prlimit(server, Resource::Fsize, Rlimit { current, maximum: None });
+    limit(Some(1)).unwrap();
+    scenario.run("- GET /open/lost => 404");
+    limit(None).unwrap();
+    scenario.run("- GET /open/last => 404\n! log /open/last\n! log '1 events were lost'");
+}
